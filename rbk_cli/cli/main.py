@@ -1,0 +1,55 @@
+"""The ``rbk`` command group, and the translation of exceptions into exit codes."""
+
+from importlib import import_module
+from typing import Any, NoReturn
+
+import click
+
+from rbk_cli import __version__
+from rbk_cli.errors import InputError, RunError
+
+COMMANDS = ("run", "figures", "reproduce", "report", "apply", "problems", "bench")
+
+
+class _Commands(click.Group):
+    """Each command is the function of its name in the module of its name."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = getattr(import_module(f"rbk_cli.cli.{cmd_name}"), cmd_name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            _leave(f"Error: {error}", 2)
+        except BrokenPipeError:  # click ends quietly when the reader of the output has gone
+            raise
+        except (RunError, OSError) as error:
+            _leave(f"Error: {error}", 1)
+        except MemoryError as error:
+            _leave(f"Error: out of memory. {error}", 1)
+        except KeyboardInterrupt:
+            _leave("Interrupted.", 130)
+
+
+def _leave(message: str, code: int) -> NoReturn:
+    click.echo(message, err=True)
+    raise click.exceptions.Exit(code)
+
+
+@click.group("rbk", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="rbk")
+def main() -> None:
+    """Compute f(A)b by randomized block Krylov methods, and reproduce the paper behind them.
+
+    \b
+    Start with:
+      rbk run --problem shaw --method rcbl --ell 1..5 --n 2048
+      rbk figures
+    """

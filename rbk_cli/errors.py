@@ -1,0 +1,24 @@
+"""The two kinds of failure that the command line reports without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The user's input cannot be used. The message names the cause; the exit code is 2."""
+
+
+class RunError(RuntimeError):
+    """Valid work could not be finished. The message names the cause; the exit code is 1."""
+
+
+def unknown_name(kind: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name outside ``choices``, with the nearest valid one.
+
+    >>> unknown_name("function", "sqr", ["exp", "sqrt"])
+    InputError("unknown function 'sqr'. Did you mean 'sqrt'? Choose from: exp, sqrt.")
+    """
+    valid = list(choices)
+    nearest = get_close_matches(str(name).lower(), valid, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(valid)}.")

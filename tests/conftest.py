@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    """The folder with networks/, hansen/ and formats/, which are not part of the repository."""
+    folder = os.environ.get("RBK_TEST_DATA")
+    if not folder:
+        pytest.skip("RBK_TEST_DATA does not name a folder with networks/, hansen/ and formats/")
+    return Path(folder).resolve()
