@@ -1,0 +1,75 @@
+"""The hardware and software behind a timing, with no user name, host name or path."""
+
+import hashlib
+import json
+import os
+import platform
+import re
+import subprocess
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import psutil
+import scipy.linalg  # noqa: F401  (loads NumPy's and SciPy's BLAS, for threadpoolctl to find)
+from threadpoolctl import threadpool_info
+
+import rbk_cli
+from rbk_cli.kernels.threads import default_threads
+
+Environment = dict[str, Any]
+
+_PACKAGES = ("numpy", "scipy", "numba", "llvmlite")
+
+
+def describe_environment() -> Environment:
+    """What decides this process's timings and rounding. Equal descriptions may be pooled."""
+    blas = {
+        " ".join(filter(None, (pool["internal_api"], pool["version"], pool.get("architecture"))))
+        for pool in threadpool_info()
+        if pool["user_api"] == "blas"
+    }
+    return {
+        "cpu": _cpu_name(),
+        "cores": os.cpu_count(),
+        "threads": default_threads(),
+        "memory_gb": round(psutil.virtual_memory().total / 1e9),
+        "system": f"{platform.system()} {platform.machine()}",
+        "blas": ", ".join(sorted(blas)) or "unknown",
+        "compiled_for": os.environ.get("NUMBA_CPU_NAME", "host"),
+        "python": platform.python_version(),
+        "packages": {"rbk-cli": rbk_cli.__version__} | {name: version(name) for name in _PACKAGES},
+        "solver": solver_version(),
+    }
+
+
+def environment_key(environment: Environment) -> str:
+    """The name of an environment in ``runs.csv`` and in the manifest."""
+    text = json.dumps(environment, sort_keys=True)
+    return "env-" + hashlib.sha256(text.encode()).hexdigest()[:10]
+
+
+@cache
+def solver_version() -> str:
+    """rbk's version and a digest of the timed code, which can change between releases."""
+    package = Path(rbk_cli.__file__).parent
+    digest = hashlib.sha256()
+    for folder in ("kernels", "krylov"):
+        for source in sorted((package / folder).rglob("*.py")):
+            digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{rbk_cli.__version__}+{digest.hexdigest()[:10]}"
+
+
+@cache
+def _cpu_name() -> str:
+    try:
+        if platform.system() == "Darwin":
+            command = ["sysctl", "-n", "machdep.cpu.brand_string"]
+            return subprocess.check_output(command, text=True).strip()
+        info = Path("/proc/cpuinfo").read_text()
+    except (OSError, subprocess.CalledProcessError):
+        info = ""
+    # ARM processors have a part number in place of a name.
+    found = re.search(r"^(?:model name|CPU part)\s*:\s*(.+)$", info, re.MULTILINE)
+    return " ".join(found[1].split()) if found else platform.processor() or platform.machine()
