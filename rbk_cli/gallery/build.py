@@ -1,0 +1,97 @@
+"""From the description of a problem to its matrix, its vector and its reference solution."""
+
+import sys
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+from tqdm import tqdm
+
+from rbk_cli.errors import RunError
+from rbk_cli.gallery.datasets import DATASETS, fetch
+from rbk_cli.gallery.equation import Equation
+from rbk_cli.gallery.generators import GENERATORS, Matrix
+from rbk_cli.gallery.reference import find_reference
+from rbk_cli.gallery.reference.task import Task
+from rbk_cli.gallery.registry import ProblemSpec
+from rbk_cli.gallery.user_files import file_checksums, load_matrix, load_rhs
+from rbk_cli.memory import require_memory
+
+NOISE_LEVEL = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """``reference`` is f(t·A + shift·I) b, or None; ``reference_kind`` says how it was found."""
+
+    A: Matrix
+    b: np.ndarray
+    reference: np.ndarray | None
+    reference_kind: str
+
+
+def check_available(spec: ProblemSpec) -> None:
+    """Download the problem's network if need be, or raise DataUnavailable with the remedy."""
+    if spec.definition.dataset:
+        fetch(DATASETS[spec.definition.dataset])
+
+
+def build_problem(
+    spec: ProblemSpec, seed: int, *, progress: bool = False, reference: bool = True
+) -> Problem:
+    """Build A and b. Random matrices, noise and a random b depend on ``seed`` alone."""
+    advice = "Choose a smaller size with --n." if spec.resizable else ""
+    require_memory(spec.memory_bytes, f"{spec.name} at n = {spec.n}", advice)
+    if file_checksums(spec.definition) != spec.checksums:
+        raise RunError(f"a file of {spec.name} has changed since it was checked. Run this again.")
+    A, b = _matrix_and_vector(spec, seed, progress)
+    if not reference:
+        return Problem(A, b, None, "none")
+    definition = spec.definition
+    floor = GENERATORS[definition.generator].floor if definition.generator else None
+    task = Task(
+        A,
+        b,
+        spec.function,
+        spec.t,
+        spec.shift,
+        hermitian=spec.hermitian,
+        floor=0.0 if definition.normal_equations else floor,
+        grid_laplacian=definition.generator == "laplacian",
+    )
+    return Problem(A, b, *find_reference(task, progress=progress))
+
+
+def _matrix_and_vector(spec: ProblemSpec, seed: int, progress: bool) -> tuple[Matrix, np.ndarray]:
+    definition, n, labels = spec.definition, spec.n, None
+    if definition.generator:
+        source = GENERATORS[definition.generator].make(n, _stream(seed, "matrix"), progress)
+    else:
+        file = load_matrix(definition)
+        source, labels = file.A, file.labels
+        for notice in file.notices if definition.matrix else ():
+            tqdm.write(f"{spec.name}: {notice}", file=sys.stderr)
+
+    rng = _stream(seed, "right-hand side")
+    if definition.rhs == "ones":
+        b = np.full(n, 1 / np.sqrt(n))
+    elif definition.rhs == "random":
+        b = rng.standard_normal(n)
+    elif definition.rhs == "noisy" and isinstance(source, Equation):
+        c, e = source.data(progress=progress), rng.standard_normal(n)
+        b = c + NOISE_LEVEL * np.linalg.norm(c) / np.linalg.norm(e) * e
+        if definition.normal_equations:
+            b = source.transposed_product(b, progress=progress)
+    else:
+        b = load_rhs(definition, n, labels)
+
+    if not isinstance(source, Equation):
+        return source, b
+    form = source.normal_matrix if definition.normal_equations else source.matrix
+    return form(progress=progress), b
+
+
+def _stream(seed: int, purpose: str) -> np.random.Generator:
+    """Apart from ``default_rng(seed)``: a solver's first random column must not equal b."""
+    key = zlib.crc32(purpose.encode())
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(key,)))

@@ -1,0 +1,39 @@
+"""Problems as a plain-text table."""
+
+from collections.abc import Sequence
+
+from rbk_cli.gallery.registry import ProblemSpec
+
+_LEGEND = """\
+--n resizes every problem but those marked *, which are downloaded on first use or read from
+RBK_DATA_DIR. Lanczos methods need a symmetric A; Arnoldi methods take any."""
+
+
+def formula(function: str, t: float, shift: float) -> str:
+    """f(t·A + shift·I) as one would write it.
+
+    >>> formula("exp", -1, 0), formula("sqrt", 2, 0.01)
+    ('exp(-A)', 'sqrt(2A + 0.01I)')
+    """
+    factor = {1.0: "", -1.0: "-"}.get(t, f"{t:g}")
+    added = f" {'+' if shift > 0 else '-'} {abs(shift):g}I" if shift else ""
+    return f"{function}({factor}A{added})"
+
+
+def problem_table(specs: Sequence[ProblemSpec]) -> str:
+    rows = [("name", "n", "symmetric", "f", "b", "tol", "A")]
+    rows += [
+        (
+            spec.name,
+            f"{spec.n}{'' if spec.resizable else '*'}",
+            "yes" if spec.hermitian else "no",
+            formula(spec.function, spec.t, spec.shift),
+            spec.rhs,
+            f"{spec.tol:g}",
+            spec.title,
+        )
+        for spec in specs
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return "\n".join([*lines, "", _LEGEND])

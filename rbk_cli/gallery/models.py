@@ -1,0 +1,99 @@
+"""Model matrices from three fields: a grid Laplacian, random graphs and a covariance."""
+
+from math import isqrt
+
+import numpy as np
+from scipy.sparse import csr_array, get_index_dtype
+
+from rbk_cli.gallery.equation import STRIP_ROWS, slices, with_progress
+from rbk_cli.gallery.sizes import ANY, SQUARES
+
+EDGES_PER_NODE = 10
+LENGTH_SCALE = 0.2
+NUGGET = 0.01
+
+
+def laplacian(n: int) -> csr_array:
+    """The five-point stencil (4, −1) on a √n × √n grid with Dirichlet boundary.
+
+    It is not divided by h², so its eigenvalues lie in (0, 8) for every n.
+
+    >>> laplacian(4).toarray()[0].tolist()
+    [4.0, -1.0, -1.0, 0.0]
+    """
+    SQUARES.require(n, "laplacian")
+    side = isqrt(n)
+    index = get_index_dtype(maxval=5 * n)
+    inside = np.ones((side, side, 5), dtype=bool)  # north, west, centre, east, south
+    inside[0, :, 0] = inside[:, 0, 1] = inside[:, -1, 3] = inside[-1, :, 4] = False
+    inside = inside.reshape(n, 5)
+    indptr = np.zeros(n + 1, dtype=index)
+    np.cumsum(inside.sum(axis=1, dtype=index), dtype=index, out=indptr[1:])
+    offsets = np.array([-side, -1, 0, 1, side], dtype=index)
+    indices = (np.arange(n, dtype=index)[:, None] + offsets)[inside]
+    data = np.broadcast_to([-1.0, -1.0, 4.0, -1.0, -1.0], (n, 5))[inside]
+    return csr_array((data, indices, indptr), shape=(n, n))
+
+
+def scale_free(n: int, rng: np.random.Generator, *, directed: bool = False) -> csr_array:
+    """The 0/1 adjacency matrix of a Barabási-Albert graph with just under 10n edges.
+
+    Each node after the first draws 10 earlier nodes, with chances in proportion to their
+    degrees; repeats count once. ``directed`` turns each edge one way or the other at random,
+    because edges that all point to older nodes would make the matrix nilpotent.
+    """
+    ANY.require(n, "scale-free")
+    targets = _attach(n, rng)
+    edges = np.ones(targets.shape, dtype=bool)
+    edges[:, 1:] = targets[:, 1:] != targets[:, :-1]
+    if directed:
+        backward = rng.integers(2, size=targets.shape, dtype=bool)
+        A = (
+            _lower_triangle(targets, edges & backward)
+            + _lower_triangle(targets, edges & ~backward).T
+        )
+    else:
+        lower = _lower_triangle(targets, edges)
+        A = lower + lower.T
+    return csr_array((np.ones(A.nnz), A.indices, A.indptr), shape=(n, n))
+
+
+def _attach(n: int, rng: np.random.Generator) -> np.ndarray:
+    """Row i holds, in order, the nodes that node i + 1 attaches to.
+
+    Drawing a node by degree is drawing an end of an earlier edge (Batagelj and Brandes, 2005).
+    End 2e is the node that made edge e, which is known. End 2e + 1 is whatever edge e drew,
+    so all such draws are followed back together until each arrives at a known end.
+    """
+    m = EDGES_PER_NODE
+    index = get_index_dtype(maxval=2 * m * n)
+    ends = np.full((n - 1, m), -2, dtype=index)  # as if node 0 had made an edge −1
+    earlier = 2 * m * np.arange(1, n - 1, dtype=index)
+    ends[1:] = rng.integers(earlier[:, None], size=(n - 2, m), dtype=index)
+    flat = ends.reshape(-1)
+    unknown = np.flatnonzero(flat & 1)
+    while unknown.size:
+        flat[unknown] = drawn = flat[flat[unknown] // 2]
+        unknown = unknown[drawn & 1 == 1]
+    return np.sort(ends // (2 * m) + 1, axis=1)
+
+
+def _lower_triangle(targets: np.ndarray, chosen: np.ndarray) -> csr_array:
+    n = len(targets) + 1
+    indptr = np.zeros(n + 1, dtype=targets.dtype)
+    indptr[2:] = np.cumsum(chosen.sum(axis=1))
+    return csr_array((np.ones(indptr[-1], dtype=bool), targets[chosen], indptr), shape=(n, n))
+
+
+def gp_kernel(n: int, rng: np.random.Generator, *, progress: bool = False) -> np.ndarray:
+    """The covariance exp(−r² / (2·0.2²)) + 0.01·I of n uniform points in the unit square.
+
+    Exactly symmetric, with eigenvalues of at least the nugget 0.01.
+    """
+    ANY.require(n, "gp-kernel")
+    x, y = rng.random((2, n)) / (np.sqrt(2) * LENGTH_SCALE)
+    K = np.empty((n, n))
+    for part in with_progress(slices(n, STRIP_ROWS), "matrix", progress):
+        np.exp(-((x[part, None] - x) ** 2 + (y[part, None] - y) ** 2), out=K[part])
+    np.fill_diagonal(K, 1 + NUGGET)
+    return K

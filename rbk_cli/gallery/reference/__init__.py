@@ -1,0 +1,40 @@
+"""Reference values of f(t·A + shift·I) b that share no code with the solvers or the kernels.
+
+Every route checks that it applies, keeps to a budget, and estimates its own error. Where none
+is accurate enough there is no reference, which is better than a wrong one.
+"""
+
+import numpy as np
+from tqdm import tqdm
+
+from rbk_cli.gallery.reference import direct, series
+from rbk_cli.gallery.reference.task import Task
+
+GOOD_ERROR = 1e-12  # an estimate below this ends the search
+WORST_ERROR = 1e-9  # a value with an estimate above this is not used
+
+_SINE = ("sine transform", direct.sine_transform)
+_LOW_RANK = ("low rank", direct.low_rank)
+_DENSE = ("dense", direct.dense)
+_TAYLOR = ("Taylor series", series.taylor)
+_CHEBYSHEV = ("Chebyshev series", series.chebyshev)
+
+
+def find_reference(task: Task, *, progress: bool = False) -> tuple[np.ndarray | None, str]:
+    """The most accurate value found and the name of its route, or (None, "none")."""
+    if task.grid_laplacian:
+        routes = [_SINE]
+    elif isinstance(task.A, np.ndarray):
+        routes = [_LOW_RANK, _CHEBYSHEV, _TAYLOR, _DENSE]
+    else:
+        routes = [_TAYLOR, _CHEBYSHEV, _DENSE]
+    best, kind, least = None, "none", WORST_ERROR
+    with tqdm(routes, desc="reference", unit="route", disable=not progress, leave=False) as bar:
+        for name, route in bar:
+            with np.errstate(all="ignore"):  # overflow and poles show in the error estimate
+                estimate = route(task)
+            if estimate is not None and estimate.error <= least:
+                best, kind, least = estimate.x, name, estimate.error
+            if least <= GOOD_ERROR:
+                break
+    return best, kind

@@ -1,0 +1,90 @@
+"""What a reference solution is asked for, and what each way of finding one hands back."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import norm
+from scipy.sparse import csr_array
+
+from rbk_cli.gallery.equation import STRIP_ROWS, slices
+from rbk_cli.gallery.generators import Matrix
+
+EPS = float(np.finfo(float).eps)
+
+
+class Estimate(NamedTuple):
+    """A value of f(t·A + shift·I) b and an estimate of its relative error."""
+
+    x: np.ndarray
+    error: float
+
+
+def relative(size: float, x: np.ndarray) -> float:
+    """size / ‖x‖, or infinity where that says nothing."""
+    ratio = np.float64(size) / length(x)
+    return float(ratio) if np.isfinite(ratio) and np.isfinite(x).all() else np.inf
+
+
+def length(x: np.ndarray) -> float:
+    """The Euclidean norm of all entries, without overflow in their squares."""
+    return float(norm(x.ravel(), check_finite=False))
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """f(t·A + shift·I) b. ``floor`` is a known lower bound on the eigenvalues of a Hermitian A."""
+
+    A: Matrix
+    b: np.ndarray
+    function: str
+    t: float
+    shift: float
+    hermitian: bool
+    floor: float | None = None
+    grid_laplacian: bool = False
+
+    @property
+    def affordable_products(self) -> int:
+        """Some seconds' worth of products with A, and no fewer than a short sweep makes."""
+        cost = self.A.size if isinstance(self.A, np.ndarray) else 8 * (self.A.nnz + len(self.b))
+        return int(np.clip(3e10 / cost, 200, 50_000))
+
+    def absolute_product(self, v: np.ndarray, *, transposed: bool = False) -> np.ndarray:
+        """|A|v or |A|ᵀv, with no second dense matrix."""
+        A = self.A
+        if not isinstance(A, np.ndarray):
+            data = A.data if self.nonnegative else np.abs(A.data)
+            absolute = csr_array((data, A.indices, A.indptr), shape=A.shape)
+            return np.asarray((absolute.T if transposed else absolute) @ v)
+        product = np.zeros(len(v))
+        for part in slices(len(v), STRIP_ROWS):
+            if transposed:
+                product += v[part] @ np.abs(A[part])
+            else:
+                product[part] = np.abs(A[part]) @ v
+        return product
+
+    @cached_property
+    def nonnegative(self) -> bool:
+        entries = self.A if isinstance(self.A, np.ndarray) else self.A.data
+        return not np.iscomplexobj(entries) and bool(entries.min(initial=0) >= 0)
+
+    @cached_property
+    def norm_bound(self) -> float:
+        """An upper bound on ‖A‖₂, close to it if A has no negative entries.
+
+        ‖A‖₂² is at most the spectral radius of N = |A|ᵀ|A|, and that is at most the largest
+        (Nv)ᵢ/vᵢ for any positive v (Collatz and Wielandt). Power steps improve v.
+        """
+        v = np.ones(len(self.b))
+        for _ in range(3):
+            w = self.absolute_product(v)
+            scale = w.max()
+            if scale == 0:
+                return 0.0
+            w = self.absolute_product(w / scale, transposed=True)
+            bound = np.sqrt(scale) * np.sqrt((w / v).max())
+            v = w / w.max() + 1e-30
+        return float(bound)
