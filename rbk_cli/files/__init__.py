@@ -1,0 +1,1 @@
+"""Reading and writing matrices, graphs, vectors and settings."""
