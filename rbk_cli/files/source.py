@@ -95,9 +95,8 @@ def _unpack(source: Source, target: Path, limit: int) -> Source:
     start = source.start()
     for magic, decompress in _COMPRESSORS.items():
         if start.startswith(magic):
-            size = source.path.stat().st_size
             with source.path.open("rb") as packed, decompress(packed) as stream:
-                _copy(stream, target, limit, lambda: packed.tell() / size)
+                _copy(stream, target, limit, lambda: packed.tell() / source.path.stat().st_size)
             stem = source.name.removesuffix(source.suffix)
             name = stem if source.suffix in _PACKED_SUFFIXES else source.name
             return Source(target, name, source.member, temporary=True)

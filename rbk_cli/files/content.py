@@ -1,0 +1,40 @@
+"""What every reader returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class MatrixFile:
+    """An array with the labels of its rows, and what the user should know about the reading."""
+
+    A: Any  # ndarray, memmap or csr_array
+    labels: Sequence[str] | None
+    format: str
+    notices: tuple[str, ...] = ()
+
+
+class IntegerLabels(Sequence[str]):
+    """Integer node ids as text, at 8 bytes each."""
+
+    def __init__(self, ids: np.ndarray) -> None:
+        self.ids = ids
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, place: Any) -> Any:
+        if isinstance(place, slice):
+            return list(map(str, self.ids[place].tolist()))
+        return str(self.ids[place])
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "edge"), counted(2, "edge")
+    ('1 edge', '2 edges')
+    """
+    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,73 @@
+"""Tell the format of a file from its content and, failing that, from its name."""
+
+import re
+
+from rbk_cli.errors import InputError
+from rbk_cli.files.market import BANNER
+from rbk_cli.files.source import Source
+from rbk_cli.files.text import first_characters
+
+FORMATS = ("mtx", "mat", "npy", "npz", "csv", "edges", "gml", "graphml", "pajek")
+
+_MAGIC = {b"\x93NUMPY": "npy", b"PK\3\4": "npz", b"MATLAB ": "mat"}
+_OPENINGS = {
+    "graphml": re.compile(r"<graphml[\s>]"),
+    "gml": re.compile(r"^[ \t]*graph\s*\[", re.M),
+    "pajek": re.compile(r"^[ \t]*\*vertices\s+\d", re.M | re.I),
+}
+_SUFFIXES = {f".{name}": name for name in FORMATS if name != "csv"} | {
+    ".mm": "mtx",
+    ".edgelist": "edges",
+    ".el": "edges",
+    ".net": "pajek",
+}
+_AS_MARKET = "Use the Matrix Market or MAT version of the matrix; SuiteSparse offers both."
+_AS_ARRAY = "Save the matrix with numpy.save or scipy.sparse.save_npz."
+_AS_EDGES = "Save the graph as GraphML or as an edge list."
+# What it is, a pattern for its first bytes, a pattern for its suffix, and what to do.
+_UNSUPPORTED = (
+    (
+        "Harwell-Boeing or Rutherford-Boeing files",
+        rb"(.*\n){2}(?i:[rcpi][suhzr][ae]) {11}[ \d]{28}",
+        "hb|rb|[rcp][suhzr][ae]",
+        _AS_MARKET,
+    ),
+    ("workbooks", rb"\xd0\xcf\x11\xe0", "xls[xmb]?|ods|numbers", "Save the sheet as CSV."),
+    ("Octave's text format", rb"# Created by Octave", "", "In Octave, use save -v7."),
+    ("plain HDF5", rb"\x89HDF", "h5|hdf5", _AS_ARRAY),
+    ("pickles", rb"\x80[\x02-\x05]", "pkl|g?pickle|pt", _AS_ARRAY),
+    ("Parquet or Arrow files", rb"PAR1\x15|ARROW1\0", "parquet|feather", "Save the table as CSV."),
+    ("this compression", rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a", "", "Unpack the file first."),
+    ("web pages", rb"(?i)\s*<(!doctype html|html)", "", "Did a download fail?"),
+    ("Git LFS pointers", rb"version https://git-lfs", "", "Run git lfs pull."),
+    ("JSON", rb'\s*(\{\s*"|\[\s*[\[{])', "jsonl?", "Save the data as CSV."),
+    ("this graph format", rb"(?s)<\?xml.*<gexf", "gexf|dot|gv|graph|adjlist|gr|dl", _AS_EDGES),
+)
+
+
+def detect_format(source: Source) -> str | None:
+    """One of FORMATS, or None for a table whose content must decide."""
+    start = source.start()
+    for magic, name in _MAGIC.items():
+        if start.startswith(magic) and b"\0" in start:
+            return name
+    for kind, opening, _, advice in _UNSUPPORTED:
+        if re.match(opening, start):
+            raise _unsupported(kind, advice)
+    named = _SUFFIXES.get(source.suffix)
+    if named in ("mat", "npy", "npz") and b"\0" in start:
+        return named
+    text = first_characters(source.path)
+    if BANNER.search(text):
+        return "mtx"
+    for name, pattern in _OPENINGS.items():
+        if pattern.search(text):
+            return name
+    for kind, _, suffix, advice in _UNSUPPORTED:
+        if suffix and re.fullmatch(suffix, source.suffix[1:]):
+            raise _unsupported(kind, advice)
+    return None if named == "mat" else named  # MATLAB's save -ascii writes a plain table
+
+
+def _unsupported(kind: str, advice: str) -> InputError:
+    return InputError(f"rbk does not read {kind}. {advice}")

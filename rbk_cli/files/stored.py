@@ -1,0 +1,100 @@
+"""Pick one array from a binary file that may hold several, and check it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from rbk_cli.errors import InputError
+from rbk_cli.memory import require_memory
+
+
+class Stored(NamedTuple):
+    shape: tuple[int, ...]
+    load: Callable[[], Any]
+
+
+def load_one(arrays: dict[str, Stored], member: str | None, rows: int | None) -> Any:
+    """The array named ``member``, else the only one that suits.
+
+    That is a square matrix or, if ``rows`` is given, right-hand sides of that length.
+    """
+    if member:
+        found = [name for name in arrays if name == member]
+        problem = f"it has no numeric array named {member!r}"
+    else:
+        found = _suitable(arrays, rows)
+        wanted = "square matrix" if rows is None else f"array with {rows} rows"
+        problem = f"it has {'more than one' if found else 'no'} {wanted}"
+    if len(found) == 1:
+        return arrays[found[0]].load()
+    names = (found or list(arrays))[:20]
+    if not names:
+        raise InputError(f"{problem}.")
+    listing = ", ".join(f"{name} ({describe_shape(arrays[name].shape)})" for name in names)
+    raise InputError(
+        f"{problem}. It holds {listing}. "
+        f"Choose one by adding its name to the file's, as in FILE:{names[0]}."
+    )
+
+
+def _suitable(arrays: dict[str, Stored], rows: int | None) -> list[str]:
+    shapes = {name: array.shape for name, array in arrays.items()}
+    square = [name for name, shape in shapes.items() if len(shape) == 2 and shape[0] == shape[1]]
+    if rows is None:
+        larger = [name for name in square if shapes[name][0] > 1 or len(arrays) == 1]
+        return ["Problem.A"] if "Problem.A" in arrays else larger
+    fitting = [name for name, shape in shapes.items() if shape[:1] == (rows,) or shape == (1, rows)]
+    # A square array beside others is the matrix, not a block of right-hand sides.
+    beside = [name for name in fitting if name not in square and name != "labels"]
+    return beside or (list(arrays) if len(arrays) == 1 else [])
+
+
+def describe_shape(shape: tuple[int, ...]) -> str:
+    return " × ".join(map(str, shape)) or "a scalar"
+
+
+def require_room(shape: tuple[int, ...], dtype: np.dtype) -> None:
+    """Room for the array as stored, and for its copy in double precision."""
+    copy = 0 if dtype in (float, complex) else 16 if dtype.kind in "cV" else 8
+    need = prod(shape) * (dtype.itemsize + copy)
+    require_memory(need, f"an array of {describe_shape(shape)} numbers")
+
+
+def in_double(A: Any) -> Any:
+    """A as a float64 or complex128 ndarray or csr_array."""
+    dtype = complex if A.dtype.kind == "c" else float
+    if not sparse.issparse(A):
+        require_room(A.shape if A.dtype != dtype else (), np.dtype(dtype))
+        return np.asarray(A, dtype)
+    require_memory(8 * max(A.shape), f"a sparse matrix of {describe_shape(A.shape)}")
+    if hasattr(A, "check_format"):
+        A.check_format(full_check=True)  # SciPy's own code would follow a bad index
+    A = sparse.csr_array(A.astype(dtype, copy=False))
+    A.sum_duplicates()
+    return A
+
+
+@contextmanager
+def library_errors(kind: str) -> Iterator[None]:
+    """Libraries meet a damaged file with exceptions of every type."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).partition("\n")[0][:200] or type(error).__name__
+        raise InputError(f"not a valid {kind} file, or cut short: {cause}") from error
+
+
+def import_extra(module: str, extra: str, kind: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"reading {kind} needs {module}, from rbk's extra '{extra}'. Run: pip install {module}"
+        ) from error
