@@ -13,6 +13,7 @@ from io import BytesIO
 from pathlib import Path
 
 import pooch
+import requests
 
 from rbk_cli.errors import RunError
 
@@ -68,8 +69,12 @@ def fetch(dataset: Dataset) -> Path:
         return Path(
             pooch.retrieve(dataset.url, dataset.sha256, dataset.file, cache, None, downloader)
         )
-    except OSError as error:  # the errors of requests are of this kind too
-        reason = error.strerror or type(error).__name__
+    except requests.HTTPError as error:
+        reason = f"the server answered with status {getattr(error.response, 'status_code', '')}"
+    except requests.RequestException:
+        reason = "no connection"
+    except OSError as error:
+        reason = f"the cache cannot be written: {error.strerror or error}"
     except ValueError:
         reason = "what arrived is not the published file"
     places = f"RBK_DATA_DIR ({folder}) or the cache" if folder else "the cache"

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rbk_cli.errors import InputError, unknown_name
+from rbk_cli.files.source import split_member
 from rbk_cli.gallery.datasets import DATASETS
 from rbk_cli.gallery.generators import EQUATIONS, GENERATORS
 from rbk_cli.krylov.functions import FUNCTION_NAMES
@@ -106,11 +107,12 @@ def _typed(key: str, value: Any) -> Any:
 def existing_path(text: str, folder: Path) -> Path | None:
     """The absolute path of the file that ``text`` names from ``folder``, if there is one.
 
-    A problem file written on Windows may separate folders with backslashes.
+    It may end in :NAME. A problem file written on Windows may separate folders with backslashes.
     """
     for spelling in (text, text.replace("\\", "/")):
         try:
-            if (path := folder / Path(spelling).expanduser()).is_file():
+            path = folder / Path(spelling).expanduser()
+            if split_member(path)[0].is_file():
                 return path.absolute()
         except (OSError, RuntimeError):  # a name that is too long, or an unknown ~user
             continue
@@ -122,4 +124,4 @@ def _existing_file(key: str, text: str, folder: Path, names: tuple[str, ...]) ->
         return str(path)
     if names and text.isalnum():
         raise InputError(f"{unknown_name('right-hand side', text, names)} Or name a file.")
-    raise InputError(f"the {key} file {str(folder / text)!r} does not exist.")
+    raise InputError(f"there is no {key} file {str(folder / text)!r}.")

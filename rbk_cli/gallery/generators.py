@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,7 +11,7 @@ from rbk_cli.gallery import integral, models
 from rbk_cli.gallery.equation import Equation
 from rbk_cli.gallery.sizes import ANY, EVEN, FOURS, SQUARES, Sizes
 
-Matrix = np.ndarray | csr_array
+Matrix: TypeAlias = np.ndarray | csr_array
 
 
 @dataclass(frozen=True)

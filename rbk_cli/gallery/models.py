@@ -24,9 +24,9 @@ def laplacian(n: int) -> csr_array:
     SQUARES.require(n, "laplacian")
     side = isqrt(n)
     index = get_index_dtype(maxval=5 * n)
-    inside = np.ones((side, side, 5), dtype=bool)  # north, west, centre, east, south
-    inside[0, :, 0] = inside[:, 0, 1] = inside[:, -1, 3] = inside[-1, :, 4] = False
-    inside = inside.reshape(n, 5)
+    inside = np.ones((n, 5), dtype=bool)  # north, west, centre, east, south
+    grid = inside.reshape(side, side, 5)
+    grid[0, :, 0] = grid[:, 0, 1] = grid[:, -1, 3] = grid[-1, :, 4] = False
     indptr = np.zeros(n + 1, dtype=index)
     np.cumsum(inside.sum(axis=1, dtype=index), dtype=index, out=indptr[1:])
     offsets = np.array([-side, -1, 0, 1, side], dtype=index)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rbk_cli.errors import InputError, unknown_name
+from rbk_cli.files.source import split_member
 from rbk_cli.files.toml import read_toml
 from rbk_cli.gallery.datasets import DATASETS
 from rbk_cli.gallery.definition import RHS_NAMES, Definition, checked_values, define, existing_path
@@ -156,7 +157,7 @@ def _matrix_facts(name: str, definition: Definition) -> _MatrixFacts:
         A, labels, n = file.A, file.labels, file.A.shape[0]
         if isinstance(A, np.ndarray):
             held = 0 if isinstance(A, np.memmap) else A.nbytes
-            need = held + A.itemsize * n * _DENSE_WORK_ROWS
+            need = held + 8 * n * _DENSE_WORK_ROWS
         else:  # a series for the reference keeps |A| and a few vectors
             need = 2 * (A.data.nbytes + A.indices.nbytes) + 128 * n
         facts = _MatrixFacts(n, is_hermitian(A), isinstance(A, np.ndarray), need)
@@ -168,10 +169,11 @@ def _matrix_facts(name: str, definition: Definition) -> _MatrixFacts:
 def _fingerprint(definition: Definition, n: int, checksums: list[str]) -> str:
     """Files count by their contents, so that a problem can move to another folder or machine."""
     content: dict[str, Any] = asdict(definition) | {"n": n, "checksums": checksums}
-    for key in ("title", "credit", "tol", "matrix"):
+    for key in ("title", "credit", "tol"):
         del content[key]
-    if definition.rhs not in RHS_NAMES:
-        del content["rhs"]
+    for key in ("matrix", "rhs"):
+        if content[key] not in (None, *RHS_NAMES):
+            content[key] = split_member(content[key])[1]
     # Leaving out what is unset keeps old fingerprints valid when a key is added.
     content = {key: value for key, value in content.items() if value}
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

@@ -8,6 +8,7 @@ import pooch
 
 from rbk_cli.errors import InputError
 from rbk_cli.files.matrix import MatrixFile, read_matrix
+from rbk_cli.files.source import naming, split_member
 from rbk_cli.files.vectors import read_rhs
 from rbk_cli.gallery.datasets import DATASETS, fetch
 from rbk_cli.gallery.definition import RHS_NAMES, Definition
@@ -22,10 +23,9 @@ def file_checksums(definition: Definition) -> dict[str, str]:
     for path in (definition.matrix, None if definition.rhs in RHS_NAMES else definition.rhs):
         if path:
             name = Path(path).name
-            try:
-                checksums[f"{name} (rhs)" if name in checksums else name] = pooch.file_hash(path)
-            except OSError as error:
-                raise InputError(f"cannot read {path}: {error.strerror}.") from None
+            with naming(path):
+                checksum = pooch.file_hash(str(split_member(path)[0]))
+            checksums[f"{name} (rhs)" if name in checksums else name] = checksum
     return checksums
 
 

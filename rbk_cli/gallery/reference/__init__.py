@@ -4,11 +4,14 @@ Every route checks that it applies, keeps to a budget, and estimates its own err
 is accurate enough there is no reference, which is better than a wrong one.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from tqdm import tqdm
 
 from rbk_cli.gallery.reference import direct, series
-from rbk_cli.gallery.reference.task import Task
+from rbk_cli.gallery.reference.task import Estimate, Task
+from rbk_cli.memory import available_bytes
 
 GOOD_ERROR = 1e-12  # an estimate below this ends the search
 WORST_ERROR = 1e-9  # a value with an estimate above this is not used
@@ -22,8 +25,11 @@ _CHEBYSHEV = ("Chebyshev series", series.chebyshev)
 
 def find_reference(task: Task, *, progress: bool = False) -> tuple[np.ndarray | None, str]:
     """The most accurate value found and the name of its route, or (None, "none")."""
+    routes: list[tuple[str, Callable[[Task], Estimate | None]]]
     if task.grid_laplacian:
         routes = [_SINE]
+    elif isinstance(task.A, np.memmap) and task.A.nbytes > available_bytes():
+        routes = []  # every product would be a pass over the disk
     elif isinstance(task.A, np.ndarray):
         routes = [_LOW_RANK, _CHEBYSHEV, _TAYLOR, _DENSE]
     else:

@@ -30,21 +30,21 @@ def low_rank(task: Task) -> Estimate | None:
     When A − floor·I has low rank, its range and b span such a Z. The range is sampled with
     random vectors, and AZ − ZH is then measured: it is the backward error.
     """
-    A, b, n = task.A, task.b, len(task.b)
+    b, n = task.b, len(task.b)
     rng = np.random.default_rng(0)
     samples = np.empty((0, n))
     for rank in (rank for rank in RANKS if 2 * rank <= n):
-        probes = rng.standard_normal((rank - len(samples), n))
-        samples = np.vstack([samples, probes @ A.T - (task.floor or 0.0) * probes])
-        pivots = np.abs(np.linalg.qr(samples.T, mode="r").diagonal())
-        if pivots[-8:].max() <= 16 * EPS * pivots[0]:
+        probes = rng.standard_normal((n, rank - len(samples)))
+        samples = np.vstack([samples, (task.product(probes) - (task.floor or 0.0) * probes).T])
+        pivots = np.abs(la.qr(samples.T, mode="raw")[1].diagonal())
+        if pivots[-8:].max() <= 8 * EPS * max(map(length, samples)):
             break
     else:
         return None
     # The parts of a complex b go in separately, so that a real A keeps a real H.
     parts = [b.real, b.imag] if np.iscomplexobj(b) else [b]
     Z = la.qr(np.vstack([samples, *parts]).T, mode="economic", overwrite_a=True)[0]
-    AZ = A @ Z
+    AZ = task.product(Z)
     H = Z.conj().T @ AZ
     AZ -= Z @ H
     y, error = _small(task, H, Z.conj().T @ b, length(AZ))

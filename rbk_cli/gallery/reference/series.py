@@ -53,7 +53,7 @@ def _exponential(task: Task, x: np.ndarray, rate: complex, stages: int, bound: f
     for _ in range(stages):
         term = x
         for k in count(1):
-            term = rate * (task.t * _product(task, term) + task.shift * term) / (stages * k)
+            term = rate * (task.t * task.product(term) + task.shift * term) / (stages * k)
             x = x + term
             # Small terms can grow again; only once this ratio is below 1 is the rest bounded.
             ratio = bound / (stages * (k + 1))
@@ -83,10 +83,10 @@ def chebyshev(task: Task) -> Estimate | None:
     degree = np.flatnonzero(np.abs(a) > EPS / 2 * largest).max(initial=0) + 2
     if degree > budget:
         return None
-    previous, current = task.b, (_product(task, task.b) - centre * task.b) / radius
+    previous, current = task.b, (task.product(task.b) - centre * task.b) / radius
     x = a[0] / 2 * previous + a[1] * current
     for k in range(2, degree + 1):
-        following = 2 * (_product(task, current) - centre * current) / radius - previous
+        following = 2 * (task.product(current) - centre * current) / radius - previous
         previous, current = current, following
         x += a[k] * current
     if not length(current) <= 1.001 * length(task.b):  # an eigenvalue lies outside the interval
@@ -103,10 +103,3 @@ def _spectral_interval(task: Task) -> tuple[float, float]:
     floor = -np.inf if task.floor is None else task.floor
     low = max((diagonal - radii).min(), -task.norm_bound, floor)
     return float(low), float(min((diagonal + radii).max(), task.norm_bound))
-
-
-def _product(task: Task, v: np.ndarray) -> np.ndarray:
-    """A v. NumPy would copy a real A to multiply it by a complex v."""
-    if np.iscomplexobj(v) and np.isrealobj(task.A):
-        return _product(task, v.real.copy()) + 1j * _product(task, v.imag.copy())
-    return np.asarray(task.A @ v)

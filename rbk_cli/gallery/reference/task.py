@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import norm
 from scipy.sparse import csr_array
 
-from rbk_cli.gallery.equation import STRIP_ROWS, slices
+from rbk_cli.gallery.equation import STRIP_ROWS, TILE_ROWS, slices
 from rbk_cli.gallery.generators import Matrix
 
 EPS = float(np.finfo(float).eps)
@@ -51,6 +51,16 @@ class Task:
         cost = self.A.size if isinstance(self.A, np.ndarray) else 8 * (self.A.nnz + len(self.b))
         return int(np.clip(3e10 / cost, 200, 50_000))
 
+    def product(self, X: np.ndarray) -> np.ndarray:
+        """A X in double precision, without the copy of A that NumPy makes for mixed types."""
+        A = self.A
+        if np.iscomplexobj(X) and np.isrealobj(A):
+            return self.product(X.real.copy()) + 1j * self.product(X.imag.copy())
+        if A.dtype in (np.float64, np.complex128):
+            return np.asarray(A @ X)
+        double = complex if np.iscomplexobj(A) else float
+        return np.concatenate([A[part].astype(double) @ X for part in slices(len(X), TILE_ROWS)])
+
     def absolute_product(self, v: np.ndarray, *, transposed: bool = False) -> np.ndarray:
         """|A|v or |A|ᵀv, with no second dense matrix."""
         A = self.A
@@ -60,10 +70,11 @@ class Task:
             return np.asarray((absolute.T if transposed else absolute) @ v)
         product = np.zeros(len(v))
         for part in slices(len(v), STRIP_ROWS):
+            strip = np.abs(A[part], dtype=float)
             if transposed:
-                product += v[part] @ np.abs(A[part])
+                product += v[part] @ strip
             else:
-                product[part] = np.abs(A[part]) @ v
+                product[part] = strip @ v
         return product
 
     @cached_property

@@ -1,0 +1,145 @@
+"""Every address here is a loopback port that the test itself holds."""
+
+import gzip
+import hashlib
+import io
+import socket
+import tarfile
+import threading
+from dataclasses import replace
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from rbk_cli.gallery import datasets
+from rbk_cli.gallery.build import build_problem, check_available
+from rbk_cli.gallery.datasets import Dataset, DataUnavailable, fetch
+from rbk_cli.gallery.registry import find_problem
+
+GRAPH = b"# FromNodeId ToNodeId\n1 2\n2 3\n"
+PACKED = gzip.compress(GRAPH)
+
+
+def dataset_at(port):
+    url = f"http://127.0.0.1:{port}/graph.gz"
+    return Dataset("graph.txt", hashlib.sha256(GRAPH).hexdigest(), url, n=3, hermitian=False)
+
+
+def tar_gz(name):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w:gz") as archive:
+        entry = tarfile.TarInfo(name)
+        entry.size = len(GRAPH)
+        archive.addfile(entry, io.BytesIO(GRAPH))
+    return buffer.getvalue()
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.requests += 1
+        self.send_response(self.server.status)
+        for header in self.server.headers:
+            self.send_header(*header)
+        self.end_headers()
+        self.wfile.write(self.server.body)
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture(autouse=True)
+def no_proxy(monkeypatch):
+    monkeypatch.setenv("no_proxy", "*")
+
+
+@pytest.fixture
+def server():
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.status, server.headers, server.body, server.requests = 200, [], PACKED, 0
+        server.dataset = dataset_at(server.server_port)
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def test_a_download_is_unpacked_and_kept(server, cache):
+    assert fetch(server.dataset).read_bytes() == GRAPH
+    assert list(cache.iterdir()) == [fetch(server.dataset)]
+    assert server.requests == 1
+
+
+def test_a_member_of_a_tar_archive(server):
+    server.body = tar_gz("graph/graph.txt")
+    assert fetch(replace(server.dataset, member="graph/graph.txt")).read_bytes() == GRAPH
+    assert server.requests == 1
+
+
+def test_a_server_that_declares_the_compression(server):
+    server.headers = [("Content-Encoding", "gzip")]
+    assert fetch(server.dataset).read_bytes() == GRAPH
+
+
+def test_the_data_folder_comes_first_and_may_lack_the_file(server, tmp_path, cache, monkeypatch):
+    monkeypatch.setenv("RBK_DATA_DIR", str(tmp_path))
+    assert fetch(server.dataset) == cache / "graph.txt"
+    (tmp_path / "graph.txt").write_bytes(GRAPH)
+    assert fetch(server.dataset) == tmp_path / "graph.txt"
+
+
+def test_another_graph_in_the_data_folder_is_refused_and_left_alone(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("RBK_DATA_DIR", str(tmp_path))
+    (tmp_path / "graph.txt").write_bytes(b"1 3\n")
+    with pytest.raises(DataUnavailable, match="sha256 differs"):
+        fetch(server.dataset)
+    assert (tmp_path / "graph.txt").read_bytes() == b"1 3\n"
+
+
+def test_a_damaged_cache_is_replaced(server):
+    fetch(server.dataset).write_bytes(GRAPH[:-4])
+    assert fetch(server.dataset).read_bytes() == GRAPH
+
+
+@pytest.mark.parametrize(
+    ("status", "body", "member", "reason"),
+    [
+        (404, b"", None, "status 404"),
+        (200, gzip.compress(b"1 3\n"), None, "not the published file"),
+        (200, PACKED[:-10], None, "not the published file"),
+        (200, b"<html>Sign in</html>", "graph/graph.txt", "not the published file"),
+        (200, tar_gz("other.txt"), "graph/graph.txt", "not the published file"),
+    ],
+    ids=["missing", "another graph", "cut short", "sign-in page", "another member"],
+)
+def test_a_bad_download_leaves_nothing(server, cache, status, body, member, reason):
+    server.status, server.body = status, body
+    with pytest.raises(DataUnavailable, match=reason):
+        fetch(replace(server.dataset, member=member))
+    assert not list(cache.iterdir())
+
+
+@pytest.mark.parametrize("silent", [False, True])
+def test_offline_says_which_file_to_get_and_where_to_put_it(silent, cache, monkeypatch):
+    monkeypatch.setattr(datasets, "TIMEOUT_S", 0.1)
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        if silent:
+            port.listen()
+        dataset = dataset_at(port.getsockname()[1])
+        monkeypatch.setitem(datasets.DATASETS, "wiki-vote", dataset)
+        with pytest.raises(DataUnavailable) as failure:
+            check_available(find_problem("wiki-vote"))
+    for part in (dataset.url, "graph.txt", str(cache), "RBK_DATA_DIR", "no connection"):
+        assert part in str(failure.value)
+
+
+def test_a_cache_that_cannot_be_written(server, cache):
+    cache.write_text("a file is in the way")
+    with pytest.raises(DataUnavailable, match="RBK_DATA_DIR"):
+        fetch(server.dataset)
+
+
+def test_only_building_a_network_problem_downloads_it(server, monkeypatch):
+    monkeypatch.setitem(datasets.DATASETS, "wiki-vote", server.dataset)
+    spec = find_problem("wiki-vote")
+    assert server.requests == 0
+    assert build_problem(spec, 0).A.toarray().tolist() == [[0, 1, 0], [0, 0, 1], [0, 0, 0]]

@@ -1,0 +1,160 @@
+import numpy as np
+import pytest
+import scipy.linalg as la
+from scipy import sparse
+
+from rbk_cli.gallery import baart, laplacian, reference, shaw
+from rbk_cli.gallery.reference import direct, find_reference, series
+from rbk_cli.gallery.reference.task import Task
+from rbk_cli.krylov.functions import FUNCTION_NAMES
+
+
+def similar_to(eigenvalues, hermitian, complex_entries, rng):
+    """A = V diag(eigenvalues) V⁻¹ and V, which is unitary or nearly so."""
+    n = len(eigenvalues)
+    G = rng.standard_normal((n, n))
+    V = la.qr(G + 1j * rng.standard_normal((n, n)) if complex_entries else G)[0]
+    if not hermitian:
+        V += 0.2 * G / np.sqrt(n)
+    A = V * eigenvalues @ la.inv(V)
+    return ((A + A.conj().T) / 2 if hermitian else A), V
+
+
+@pytest.fixture
+def route_error(scalar, distance):
+    """The true error of a route on a matrix with chosen eigenvalues."""
+
+    def measure(route, eigenvalues, function, shift, hermitian, complex_A, complex_b, form):
+        rng = np.random.default_rng(1)
+        A, V = similar_to(eigenvalues, hermitian, complex_A, rng)
+        b = rng.standard_normal(len(A)) + (1j * rng.standard_normal(len(A)) if complex_b else 0)
+        values = scalar[function](-0.7 * eigenvalues + shift + 0j)
+        with np.errstate(all="ignore"):
+            x, estimate = route(Task(form(A), b, function, -0.7, shift, hermitian))
+        assert np.iscomplexobj(x) == (complex_A or complex_b or values.imag.any())
+        assert estimate < reference.GOOD_ERROR
+        return distance(x, V @ (values * la.solve(V, b)))
+
+    return measure
+
+
+@pytest.mark.parametrize("function", FUNCTION_NAMES)
+@pytest.mark.parametrize("route", [direct.low_rank, direct.dense])
+@pytest.mark.parametrize(
+    ("hermitian", "complex_A", "complex_b", "shift"),
+    [
+        (True, False, False, 0.4),  # eigenvalues on the negative axis
+        (True, True, False, 0.4),
+        (False, False, False, 0.4),
+        (False, False, True, 0.4),
+        (False, False, False, 3.0),
+        (False, True, False, 3.0),
+    ],
+)
+def test_decompositions(route_error, route, function, hermitian, complex_A, complex_b, shift):
+    eigenvalues = np.r_[-2.0, -1.0, 1.5, 3.0, np.zeros(76)]
+    kinds = (hermitian, complex_A, complex_b, np.asarray)
+    assert route_error(route, eigenvalues, function, shift, *kinds) < 5e-14
+
+
+@pytest.mark.parametrize("function", FUNCTION_NAMES)
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize(("complex_A", "complex_b"), [(False, False), (True, False), (False, True)])
+def test_chebyshev_series(route_error, function, form, complex_A, complex_b):
+    kinds = (True, complex_A, complex_b, form)
+    assert route_error(series.chebyshev, np.linspace(-1, 1, 30), function, 3.0, *kinds) < 2e-14
+
+
+@pytest.mark.parametrize("function", ["exp", "cos", "sin"])
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize(("complex_A", "complex_b"), [(False, False), (True, False), (False, True)])
+def test_taylor_series(route_error, function, form, complex_A, complex_b):
+    kinds = (False, complex_A, complex_b, form)
+    assert route_error(series.taylor, np.linspace(-9, 9, 30), function, 0.4, *kinds) < 2e-14
+
+
+@pytest.mark.parametrize("function", FUNCTION_NAMES)
+def test_sine_transform(function, scalar, distance):
+    A, b = laplacian(49), np.random.default_rng(0).standard_normal(49)
+    eigenvalues, V = la.eigh(A.toarray())
+    x, kind = find_reference(Task(A, b, function, -2.0, 5.0, True, grid_laplacian=True))
+    assert kind == "sine transform"
+    assert distance(x, V @ (scalar[function](5 - 2 * eigenvalues + 0j) * (b @ V))) < 1e-13
+
+
+def test_baarts_root_is_the_principal_one(distance):
+    M, b = baart(200).matrix(), np.ones(200)
+    x, kind = find_reference(Task(M, b, "sqrt", 1.0, 0.01, False))
+    assert kind == "low rank"
+    eigenvalues, left = la.eig(M, left=True, right=False)
+    k = eigenvalues.real.argmin()
+    v = left[:, k].real
+    assert v @ x / (v @ b) == pytest.approx(1j * np.sqrt(-0.01 - eigenvalues[k].real), rel=1e-13)
+    again, _ = find_reference(Task(M, x, "sqrt", 1.0, 0.01, False))
+    assert distance(again, M @ b + 0.01 * b) < 1e-14
+
+
+def test_taylor_series_does_not_stop_at_terms_that_grow_again(distance):
+    """From the end of a long path, the clique at its other end shows only in late terms."""
+    A = np.eye(150, k=1)
+    A[24:, 24:] = np.triu(np.ones((126, 126)), 1)
+    A += A.T
+    b = np.eye(150)[0]
+    x, _ = find_reference(Task(sparse.csr_array(A), b, "exp", 1.0, 0.0, True))
+    assert x[-1] > 1
+    assert distance(x, np.linalg.matrix_power(la.expm(A / 512), 512) @ b) < 1e-6
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.int8, bool, np.complex64])
+@pytest.mark.parametrize("route", [direct.low_rank, series.taylor, series.chebyshev])
+def test_a_mapped_matrix_keeps_its_type_and_is_used_in_double(route, dtype, distance):
+    b = np.arange(100.0)
+    x, _ = route(Task(np.ones((100, 100), dtype), b, "exp", -0.01, 0.0, True))
+    assert distance(x, b + np.expm1(-1) * b.mean()) < 1e-14
+
+
+def test_routes_decline_what_they_cannot_do():
+    rng = np.random.default_rng(0)
+    A, b = similar_to(np.linspace(-1, 1, 100), True, False, rng)[0], np.ones(100)
+    assert direct.low_rank(Task(A, b, "exp", 1.0, 0.0, True)) is None
+    assert series.chebyshev(Task(A, b, "inv", 1.0, 0.1, True)) is None
+    assert series.chebyshev(Task(A, b, "sign", 1.0, 0.0, True)) is None
+    assert series.chebyshev(Task(A, b, "exp", 1.0, 0.0, True, floor=0.0)) is None
+    assert series.taylor(Task(A, b, "exp", -1e9, 0.0, True)) is None
+
+
+@pytest.mark.parametrize(
+    ("A", "function", "t", "hermitian"),
+    [
+        (shaw(100).matrix(), "inv", 1.0, True),  # numerically singular
+        (shaw(100).matrix(), "sign", 1.0, True),
+        (baart(100).matrix(), "log", 1.0, False),
+        (np.zeros((3, 3)), "inv", 1.0, True),
+        (np.eye(4, k=1), "sqrt", 1.0, False),  # has no square root
+        (np.diag([-1, 2, 3]) + 1j * np.eye(3, k=1), "sqrt", 1.0, False),  # on the cut, and complex
+        (np.array([[0.0, 1], [-1, 0]]), "sign", 1.0, False),
+        (np.ones((3, 3)), "exp", 800.0, True),  # overflows
+        (np.triu(np.ones((3, 3))), "exp", 1e308, False),
+        (np.eye(3), "exp", -800.0, True),  # underflows
+        (sparse.eye_array(5000, k=1, format="csr"), "phi1", 1.0, False),  # no affordable route
+    ],
+)
+def test_no_reference_rather_than_a_wrong_one(A, function, t, hermitian):
+    b = np.random.default_rng(0).standard_normal(A.shape[0])
+    assert find_reference(Task(A, b, function, t, 0.0, hermitian)) == (None, "none")
+
+
+def test_no_reference_for_a_mapped_matrix_that_exceeds_memory(tmp_path, monkeypatch):
+    np.save(tmp_path / "A.npy", np.eye(4))
+    task = Task(np.load(tmp_path / "A.npy", mmap_mode="r"), np.ones(4), "exp", 1.0, 0.0, True)
+    assert find_reference(task)[0] == pytest.approx(np.full(4, np.e))
+    monkeypatch.setattr(reference, "available_bytes", lambda: 100)
+    assert find_reference(task) == (None, "none")
+
+
+@pytest.mark.parametrize("scale", [1e-150, 1e150])
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_scaling_changes_nothing(form, scale, distance):
+    A, b = laplacian(36).toarray(), np.arange(36.0)
+    x, _ = find_reference(Task(form(scale * A), b / scale, "exp", -1 / scale, 0.0, True))
+    assert distance(x * scale, la.expm(-A) @ b) < 1e-14
