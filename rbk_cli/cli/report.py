@@ -1,0 +1,40 @@
+"""``rbk report``."""
+
+from pathlib import Path
+
+import click
+
+from rbk_cli.errors import InputError
+
+DEFAULT_FOLDERS = {"ci": Path("results/ci"), "paper": Path("results/paper-local")}
+
+
+@click.command()
+@click.argument("folder", metavar="[DIR]", required=False, type=click.Path(path_type=Path))
+def report(folder: Path | None) -> None:
+    """Judge the paper's claims on saved results.
+
+    Writes claims.csv, report.html, report.md and the figures into the result folder DIR, and
+    solves nothing. By default DIR is results/paper-local or results/ci, whichever `rbk
+    reproduce` last added to, or else results/local.
+    """
+    print_report(folder or _latest_folder())
+
+
+def _latest_folder() -> Path:
+    from rbk_cli.experiments.results import RUNS
+
+    for folders in (DEFAULT_FOLDERS.values(), [Path("results/local")]):
+        if saved := [path / RUNS for path in folders if (path / RUNS).is_file()]:
+            return max(saved, key=lambda path: path.stat().st_mtime).parent
+    raise InputError("no results here. Run `rbk reproduce`, or name a result folder.")
+
+
+def print_report(folder: Path) -> None:
+    """Write the report, and print the verdict counts and its path."""
+    from rbk_cli.reporting.report import REPORT, write_report
+
+    click.echo("Drawing the figures and the report", err=True)
+    assessment = write_report(folder)
+    click.echo(f"{len(assessment.findings)} claims: {assessment.counts()}")
+    click.echo(f"Report: {folder / REPORT}")

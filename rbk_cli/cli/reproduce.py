@@ -1,0 +1,44 @@
+"""``rbk reproduce``."""
+
+from pathlib import Path
+
+import click
+
+from rbk_cli.cli.options import out_option, scheduler_option
+from rbk_cli.cli.report import DEFAULT_FOLDERS, print_report
+from rbk_cli.errors import RunError
+
+
+@click.command()
+@click.option(
+    "--size",
+    type=click.Choice(list(DEFAULT_FOLDERS)),
+    default="ci",
+    show_default=True,
+    help="ci: dense problems at n = 2048, a few minutes. paper: the paper's sizes, about "
+    "half an hour on two cores and 3 GB.",
+)
+@out_option(None, "results/ci, or results/paper-local")
+@click.option(
+    "--strict",
+    is_flag=True,
+    help="Exit 1 if an experiment is not run, a true error passes its bound, or a verdict on "
+    "steps or accuracy is not the expected one. Timings never fail.",
+)
+@scheduler_option
+def reproduce(size: str, out: Path | None, strict: bool, scheduler: str | None) -> None:
+    """Run the whole paper and judge its claims.
+
+    Runs every experiment, then draws the figures and writes the report. If it is interrupted,
+    the same command resumes.
+    """
+    from rbk_cli.experiments.claims_strict import strict_failures
+    from rbk_cli.experiments.reproduce import expected_verdicts, run_experiments
+
+    folder = out or DEFAULT_FOLDERS[size]
+    runs = run_experiments(size, folder, scheduler)
+    print_report(folder)
+    if strict:
+        if failures := list(strict_failures(runs, expected_verdicts(size))):
+            raise RunError("\n  ".join(["the strict check failed.", *failures]))
+        click.echo("Strict check: passed")

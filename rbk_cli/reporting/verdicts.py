@@ -1,0 +1,135 @@
+"""The verdicts as tables, and as ``claims.csv``."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import pandas as pd
+
+from rbk_cli.experiments.claims import REPETITIONS, RESAMPLES, Claim, Finding
+from rbk_cli.experiments.claims_evidence import Assessment
+from rbk_cli.experiments.claims_rules import RULES, VERDICTS
+from rbk_cli.krylov.methods import METHODS
+from rbk_cli.reporting.document import Badge, Block, Bullets, Cell, Table, Text
+from rbk_cli.reporting.numerals import MISSING, percent, scientific, significant
+
+_ACCURACY = "Every method reaches the stated RDBI"
+_RANKING = "How the three methods compare in time and steps"
+_BLOCKS = {
+    (True, "steps"): "Classical method: what random vectors do to the steps",
+    (True, "time_s"): "Classical method: what they do to the time",
+    (False, "steps"): "Global and loop-interchange: what they do to the steps",
+    (False, "time_s"): "Global and loop-interchange: what they do to the time",
+}
+
+
+def topic(claim: Claim) -> str:
+    if claim.measure == "rdbi":
+        return _ACCURACY
+    if claim.against is None or claim.against.methods != claim.of.methods:
+        return _RANKING
+    return _BLOCKS[METHODS[claim.of.methods[0]].strategy == "classical", claim.measure]
+
+
+def by_topic(assessment: Assessment) -> Table:
+    findings = defaultdict(list)
+    for finding in assessment.findings:
+        findings[topic(finding.claim)].append(finding)
+    topics = [_ACCURACY, *_BLOCKS.values(), _RANKING]
+    return count_table("The paper's claims on", [(name, findings[name]) for name in topics])
+
+
+def count_table(heading: str, groups: Sequence[tuple[Cell, list[Finding]]]) -> Table:
+    """A row for each group, and a column for each verdict that occurs."""
+    counts = [Counter(finding.verdict for finding in findings) for _, findings in groups]
+    verdicts = [verdict for verdict in VERDICTS if any(count[verdict] for count in counts)]
+    rows = [
+        [label, *(str(count[verdict] or "") for verdict in verdicts)]
+        for (label, _), count in zip(groups, counts, strict=True)
+    ]
+    return Table([heading, *map(str.capitalize, verdicts)], rows, stacks=True)
+
+
+def claim_blocks(findings: list[Finding]) -> list[Block]:
+    rows: list[list[Cell]] = []
+    for finding in findings:
+        claim, ours = finding.claim, finding.ours
+        value = interval = MISSING
+        if ours:
+            value = _show(claim, ours.value) + (" †" if finding.unconverged else "")
+            interval = f"{_show(claim, ours.low)} to {_show(claim, ours.high)}"
+        rows.append([claim.text, Badge(finding.verdict), _paper_value(claim), value, interval])
+    header = ["Claim", "Verdict", "Paper", "Ours", "95% interval"]
+    blocks: list[Block] = [Table(header, rows, text_columns=2, stacks=True)]
+    if any(finding.unconverged for finding in findings):
+        blocks.append(
+            Text(
+                "† Some of these runs ended at the rounding floor or the step limit, short of the "
+                "tolerance. Their steps and time depend on how that end is detected."
+            )
+        )
+    return blocks
+
+
+def claims_csv(assessment: Assessment) -> str:
+    rows = [
+        {
+            "experiment": evidence.experiment.name,
+            "id": finding.claim.id,
+            "place": evidence.experiment.place,
+            "section": evidence.experiment.section,
+            "claim": finding.claim.text,
+            "measure": finding.claim.measure,
+            "statistic": finding.claim.statistic,
+            "kind": finding.claim.kind,
+            "unit": "percent" if finding.claim.against else "level",
+            "paper": finding.claim.paper,
+            **{key: getattr(finding.ours, key, None) for key in ("value", "low", "high")},
+            "verdict": finding.verdict,
+            "runs": finding.runs,
+            "unconverged": finding.unconverged,
+            "n": evidence.n or "",
+            "environment": assessment.environment if finding.ours else "",
+        }
+        for evidence in assessment.evidence
+        for finding in evidence.findings
+    ]
+    table = pd.DataFrame(rows).rename(columns={"value": "ours"})
+    return str(table.to_csv(index=False, lineterminator="\n"))
+
+
+def rule_blocks() -> list[Block]:
+    rows = [[re.sub("{.*}", "x", rule.label), rule.wording] for rule in RULES.values()]
+    return [
+        Text(
+            "The claims and these rules were fixed before any result was seen. A change is a mean "
+            "over the repetitions against its baseline, in percent, unless the claim names "
+            "another statistic."
+        ),
+        Table(["The paper says", "Rule"], rows, text_columns=2),
+        Bullets(
+            [
+                "Where a rule gives a range, the claim is reproduced when the whole 95% interval "
+                "is inside it, not reproduced when the whole interval is outside, and "
+                "inconclusive otherwise.",
+                f"The interval is a seeded percentile bootstrap: {RESAMPLES} resamples of whole "
+                "repetitions. It covers noise within this run, not differences between machines.",
+                "A best or worst ℓ is chosen anew in each resample. The best of several equal "
+                "but noisy times still looks slightly better than it is.",
+                "Time claims on dense problems are not judged below the paper's size, since a "
+                "small matrix stays in the cache. Their values are shown all the same.",
+                f"A claim is not run unless each method and ℓ in it has {REPETITIONS} repetitions.",
+            ]
+        ),
+    ]
+
+
+def _paper_value(claim: Claim) -> str:
+    label = RULES[claim.kind].label.format(claim.paper)
+    return label.replace("-", "−") if claim.against else label
+
+
+def _show(claim: Claim, value: float) -> str:
+    if claim.against:
+        return percent(value)
+    return scientific(value) if claim.measure == "rdbi" else significant(value, 2)
