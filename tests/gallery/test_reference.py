@@ -133,6 +133,7 @@ def test_routes_decline_what_they_cannot_do():
         (np.eye(4, k=1), "sqrt", 1.0, False),  # has no square root
         (np.diag([-1, 2, 3]) + 1j * np.eye(3, k=1), "sqrt", 1.0, False),  # on the cut, and complex
         (np.array([[0.0, 1], [-1, 0]]), "sign", 1.0, False),
+        (np.eye(3), "sign", 0.0, False),
         (np.ones((3, 3)), "exp", 800.0, True),  # overflows
         (np.triu(np.ones((3, 3))), "exp", 1e308, False),
         (np.eye(3), "exp", -800.0, True),  # underflows

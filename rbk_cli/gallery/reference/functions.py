@@ -72,6 +72,8 @@ def _on_cut_plane(function: str, B: np.ndarray, c: np.ndarray) -> np.ndarray:
 def _sign(B: np.ndarray) -> np.ndarray:
     """With the left half-plane first in the Schur form, the sign is [[−I, Y], [0, I]]."""
     T, U, k = la.schur(B, sort="lhp")
+    if not T.diagonal().real.all():
+        raise la.LinAlgError("an eigenvalue lies on the imaginary axis")
     S = np.eye(len(B), dtype=T.dtype)
     S[:k] *= -1
     if 0 < k < len(B):
