@@ -27,6 +27,12 @@ def _numbers(ctx: click.Context, option: click.Parameter, text: str) -> list[com
     return [_number(ctx, option, part) for part in text.split(",")]
 
 
+def _tolerance(ctx: click.Context, option: click.Parameter, value: float) -> float:
+    if not 0 < value < 1:
+        raise click.BadParameter(f"{value} is not between 0 and 1.")
+    return value
+
+
 def _block_size(ctx: click.Context, option: click.Parameter, text: str) -> int | str:
     if text == "auto":
         return text
@@ -80,8 +86,8 @@ def _block_size(ctx: click.Context, option: click.Parameter, text: str) -> int |
 @click.option("--ell", default="auto", metavar="L", callback=_block_size, help="The block size.")
 @click.option(
     "--tol",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
     default=1e-10,
+    callback=_tolerance,
     metavar="TOL",
     help="A converged result has a relative error of at most 100 × TOL.",
 )

@@ -20,12 +20,14 @@ from rbk_cli.files.text import UNDECODED, excerpt, require_decoded, text_blocks
 
 # Labels such as 007 and +44 would lose characters as integers.
 _PADDED = (re.compile(r"0(?<![\w.+-]0)\d"), re.compile(r"\+(?<![eE]\+)"))
+_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_LABEL_BYTES = 256  # longer labels are read cell by cell
 
 
 class Kind(Enum):
-    """What a column holds, as the type that ``loadtxt`` tries first."""
+    """What a column holds, and its type for ``loadtxt``."""
 
-    LABEL = "O"
+    LABEL = "S{width}"
     INDEX = "i8"
     NUMBER = "f8"
     IGNORED = "U1"
@@ -33,7 +35,7 @@ class Kind(Enum):
 
 class Block(NamedTuple):
     lines: Sequence[int]  # of each row
-    labels: list[np.ndarray]  # one array for each LABEL column, of integers or of str objects
+    labels: list[np.ndarray]  # one array for each LABEL column, of integers, UTF-8 bytes or str
     numbers: np.ndarray  # rows × the INDEX and NUMBER columns
     comments: list[int]  # lines skipped
 
@@ -45,18 +47,21 @@ def read_columns(table: Table, start: int, kinds: Sequence[Kind]) -> Iterator[Bl
         if first < start:
             text = "".join(text.split("\n", start - first)[start - first :])
             first = start
-        lines = text.split("\n")[:-1]
-        block = _read_clean(text, lines, first, table.delimiter, kinds, reader)
+        block = _read_clean(text, first, table.delimiter, kinds, reader)
         if block is None:
             comments: list[int] = []
-            rows = list(split_rows(lines, first, table.delimiter, comments))
+            rows = list(split_rows(text.split("\n"), first, table.delimiter, comments))
             block = _read_cells(rows, kinds, reader, comments)
         yield block
     reader.finish()
 
 
+def as_text(labels: np.ndarray) -> list[str]:
+    return list(map(bytes.decode if labels.dtype.kind == "S" else str, labels.tolist()))
+
+
 def estimate_rows(table: Table) -> float:
-    """About how many lines the file has, from its size and the start of it."""
+    """About how many lines the file has, from its size and a sample."""
     size = table.path.stat().st_size
     with table.path.open("rb") as file:
         file.seek(max(0, size // 2 - 2**19))
@@ -65,56 +70,69 @@ def estimate_rows(table: Table) -> float:
 
 
 def _read_clean(
-    text: str,
-    lines: list[str],
-    first: int,
-    delimiter: str | None,
-    kinds: Sequence[Kind],
-    reader: NumberReader,
+    text: str, first: int, delimiter: str | None, kinds: Sequence[Kind], reader: NumberReader
 ) -> Block | None:
     """The block, if each line is one row that needs no repair."""
-    if (
-        reader.mark == ","
-        or (("#" in text or "%" in text) and any(map(is_comment, lines)))
-        or ('"' in text and (text.count('"') % 2 or f'{delimiter} "' in text))
-        or (not text.isascii() and UNDECODED.search(text))
-    ):
+    commas = reader.mark == ","
+    if commas and (delimiter == "," or "." in text or not reader.comma_is_certain):
         return None
-    record = None
-    if Kind.LABEL in kinds and not any(pattern.search(text) for pattern in _PADDED):
-        as_integers = [Kind.INDEX if kind is Kind.LABEL else kind for kind in kinds]
-        record = _load(lines, delimiter, as_integers)
+    record = _load_block(text.replace(",", ".") if commas else text, delimiter, kinds)
     if record is None:
-        record = _load(lines, delimiter, kinds)
-    if record is None or len(record) != len(lines):
         return None
     fields = [(record[f"f{place}"], kind) for place, kind in enumerate(kinds)]
-    labels = [_trimmed(field) for field, kind in fields if kind is Kind.LABEL]
+    labels = [_label_column(field, commas) for field, kind in fields if kind is Kind.LABEL]
     values = [field for field, kind in fields if kind in (Kind.INDEX, Kind.NUMBER)]
-    numbers = np.array(values, dtype=float).reshape(len(values), len(lines)).T
-    if not np.isfinite(numbers).all() or any(c.dtype == object and not c.all() for c in labels):
+    numbers = np.array(values, dtype=float).reshape(len(values), len(record)).T
+    whole = [column for column in labels if column is not None]
+    if len(whole) < len(labels) or not np.isfinite(numbers).all():
         return None
     if reader.mark is None and (numbers % 1).any():
         reader.mark = "."
-    return Block(range(first, first + len(lines)), labels, numbers, [])
+    return Block(range(first, first + len(record)), whole, numbers, [])
 
 
-def _load(lines: list[str], delimiter: str | None, kinds: Sequence[Kind]) -> np.ndarray | None:
-    dtype = np.dtype([("", kind.value) for kind in kinds])
+def _load_block(text: str, delimiter: str | None, kinds: Sequence[Kind]) -> np.ndarray | None:
+    if '"' in text and (text.count('"') % 2 or f'{delimiter} "' in text):
+        return None
+    if not text.isascii():
+        if UNDECODED.search(text):
+            return None
+        text = text.encode().decode("latin-1")  # loadtxt then stores labels as UTF-8
+        if delimiter is None and ("\x85" in text or "\xa0" in text):  # it takes these for blanks
+            return None
+    lines = text.split("\n")[:-1]
+    if not lines or (("#" in text or "%" in text) and any(map(is_comment, lines))):
+        return None
+    if Kind.LABEL in kinds:
+        as_integers = [Kind.INDEX if kind is Kind.LABEL else kind for kind in kinds]
+        record = _load_lines(lines, delimiter, [kind.value for kind in as_integers])
+        if record is not None and not any(pattern.search(text) for pattern in _PADDED):
+            return record
+    width = min(max(map(len, lines)) + 1, _LABEL_BYTES) if Kind.LABEL in kinds else 0
+    return _load_lines(lines, delimiter, [kind.value.format(width=width) for kind in kinds])
+
+
+def _load_lines(lines: list[str], delimiter: str | None, types: list[str]) -> np.ndarray | None:
+    dtype = np.dtype([("", name) for name in types])
     with warnings.catch_warnings():
-        warnings.simplefilter("error")  # no rows; before NumPy 2.3, 1.5 cut to an integer
+        warnings.simplefilter("error")  # no rows; in older NumPy, 1.5 cut to an integer
         try:
-            return np.loadtxt(
+            record = np.loadtxt(
                 lines, dtype, comments=None, delimiter=delimiter, quotechar='"', ndmin=1
             )
         except (ValueError, Warning):
             return None
+    return record if len(record) == len(lines) else None
 
 
-def _trimmed(labels: np.ndarray) -> np.ndarray:
-    if labels.dtype != object:
-        return labels.copy()
-    return np.fromiter(map(str.strip, labels), object, len(labels))
+def _label_column(field: np.ndarray, commas: bool) -> np.ndarray | None:
+    """The labels trimmed, or None if one is empty, cut off, or changed along with the numbers."""
+    if field.dtype.kind != "S":
+        return field.copy()
+    longest = np.strings.str_len(field).max()
+    labels = np.strings.strip(field.astype(f"S{max(longest, 1)}"))
+    changed = commas and b"." in labels.tobytes()
+    return None if longest == _LABEL_BYTES or changed or (labels == b"").any() else labels
 
 
 def _read_cells(
@@ -137,7 +155,13 @@ def _read_cells(
         values += [reader.read(cells[place], line) for place in number_places]
     return Block(
         [row.line for row in rows],
-        [np.array([row.cells[place] for row in rows], dtype=object) for place in label_places],
+        [_label_array([row.cells[place] for row in rows]) for place in label_places],
         np.array(values).reshape(len(rows), len(number_places)),
         comments,
+    )
+
+
+def _label_array(labels: list[str]) -> np.ndarray:
+    return np.array(
+        labels, dtype=np.int64 if all(map(_PLAIN_INTEGER.fullmatch, labels)) else object
     )

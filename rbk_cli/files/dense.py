@@ -7,13 +7,14 @@ import numpy as np
 
 from rbk_cli.errors import InputError
 from rbk_cli.files.adjacency import require_distinct, tidy_label
-from rbk_cli.files.columns import Kind, estimate_rows, read_columns
+from rbk_cli.files.columns import Kind, as_text, estimate_rows, read_columns
 from rbk_cli.files.content import MatrixFile
 from rbk_cli.files.numerals import is_number, parse_number
 from rbk_cli.files.table import Row, Table
 from rbk_cli.memory import require_memory
 
 _LABEL_NAMES = re.compile(r"|(node|vertex|row)?[ _]?(id|label|name|index)?|unnamed: 0", re.I)
+_SPOILED = re.compile(r"\d|^[+-]?(#|nan$|inf|n/?a$)", re.I)  # meant as a number
 _WIDEST_BARE_EDGE_LIST = 3
 _JUDGED_ROWS = 20
 
@@ -49,10 +50,15 @@ def find_grid(table: Table) -> Grid:
     kinds = [Kind.NUMBER] * width
     if width > 1:
         named = [i for i, name in enumerate(names or []) if _LABEL_NAMES.fullmatch(name)]
-        for place in (named + [i for i in range(width) if text[i] and (i == 0 or names)])[:1]:
+        keys = [
+            i
+            for i in range(width if names else 1)
+            if text[i] and (i == 0 or len({row[i] for row in sample} - {""}) == len(sample))
+        ]
+        for place in (named + keys)[:1]:
             kinds[place] = Kind.LABEL
         for place in range(width if names else 0):
-            remarks = text[place] and not any(re.search(r"\d", row[place]) for row in sample)
+            remarks = text[place] and not any(_SPOILED.search(row[place]) for row in sample)
             if kinds[place] is Kind.NUMBER and remarks and kinds.count(Kind.NUMBER) > 1:
                 kinds[place] = Kind.IGNORED
     return Grid(names, rows, kinds)
@@ -66,7 +72,7 @@ def read_grid(table: Table, grid: Grid) -> tuple[np.ndarray, list[str] | None]:
     blocks, labels = [], []
     for block in read_columns(table, grid.rows[0].line, grid.kinds):
         blocks.append(block.numbers)
-        labels += [tidy_label(str(label)) for column in block.labels for label in column.tolist()]
+        labels += [tidy_label(label) for column in block.labels for label in as_text(column)]
     require_distinct(labels)
     return np.concatenate(blocks), labels or None
 

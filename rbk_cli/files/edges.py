@@ -7,7 +7,7 @@ import numpy as np
 
 from rbk_cli.errors import InputError
 from rbk_cli.files.adjacency import adjacency_matrix
-from rbk_cli.files.columns import Kind, estimate_rows, read_columns
+from rbk_cli.files.columns import Kind, as_text, estimate_rows, read_columns
 from rbk_cli.files.content import MatrixFile, counted
 from rbk_cli.files.nodes import Nodes
 from rbk_cli.files.numerals import is_number
@@ -60,7 +60,7 @@ def read_edges(table: Table, undirected: bool) -> MatrixFile:
         nodes.add(columns[layout.source], columns[layout.target])
         weights.append(block.numbers.ravel())
         if layout.direction is not None:
-            directions |= {str(word).lower() for word in set(columns[layout.direction])}
+            directions |= {word.lower() for word in set(as_text(columns[layout.direction]))}
         comments += block.comments
     if len(directions) > 1 and not undirected:
         raise InputError(

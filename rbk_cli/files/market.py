@@ -107,7 +107,7 @@ def _read_entries(path: Path, header: _Header) -> tuple[np.ndarray, np.ndarray]:
                 f"that the size line (line {header.line}) states."
             )
         if np.iscomplexobj(numbers):
-            line = block.lines[numbers.imag.any(axis=1).argmax()]
+            line = block.lines[int(numbers.imag.any(axis=1).argmax())]
             raise InputError(f"line {line}: write a complex value as two numbers, without i or j.")
         if header.coordinate:
             indices[:, count:end] = _checked_indices(block, header).T - 1

@@ -31,7 +31,9 @@ def parse_number(text: str) -> float | complex | None:
 
 
 def is_number(text: str) -> bool:
-    return parse_number(text) is not None
+    """Whether ``text`` is a finite number. Nan and Inf may be names."""
+    value = parse_number(text)
+    return value is not None and cmath.isfinite(value)
 
 
 @dataclass

@@ -50,8 +50,9 @@ def _suitable(arrays: dict[str, Stored], rows: int | None) -> list[str]:
         return ["Problem.A"] if "Problem.A" in arrays else larger
     fitting = [name for name, shape in shapes.items() if shape[:1] == (rows,) or shape == (1, rows)]
     # A square array beside others is the matrix, not a block of right-hand sides.
-    beside = [name for name in fitting if name not in square and name != "labels"]
-    return beside or (list(arrays) if len(arrays) == 1 else [])
+    # The labels are those of a result that rbk wrote.
+    fitting = [name for name in fitting if name != "labels"]
+    return [name for name in fitting if name not in square] or fitting
 
 
 def describe_shape(shape: tuple[int, ...]) -> str:

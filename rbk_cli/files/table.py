@@ -13,10 +13,15 @@ from rbk_cli.errors import InputError
 from rbk_cli.files.numerals import is_number
 from rbk_cli.files.text import text_blocks
 
-SAMPLE_ROWS = 200
+_SAMPLE_ROWS = 200
+_SAMPLE_CHARACTERS = 10**5
+_JUDGED_CHARACTERS = 2000
+_JUDGED_WORDS = 20
 
 # A spreadsheet's error value, such as #N/A, is a bad cell and must not vanish as a comment.
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
+_QUOTED = re.compile(r'(?<![^\s,;])"(?:[^"]|"")*+"')
+_PADDED_QUOTE = re.compile(f"({_QUOTED.pattern}) *")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _SEPARATOR_HINT = re.compile(r'"?sep=([,;\t|])"?\s*', re.IGNORECASE)
 
@@ -46,20 +51,34 @@ def is_comment(line: str) -> bool:
 
 def sniff_table(path: Path) -> Table:
     """Find the delimiter and the first rows."""
-    comments: list[str] = []
-    for first, block in text_blocks(path):
-        lines = block.split("\n")
-        hint = _SEPARATOR_HINT.fullmatch(lines[0])
-        if hint:
-            lines[0] = ""
-        data = (i for i, line in enumerate(lines) if line.strip() and not is_comment(line))
-        places = list(islice(data, SAMPLE_ROWS))
-        comments += filter(is_comment, lines[: places[0]] if places else lines)
-        if places:
-            delimiter = hint[1] if hint else _delimiter([lines[i] for i in places])
-            if rows := list(islice(split_rows(lines, first, delimiter), SAMPLE_ROWS)):
-                return Table(path, delimiter, comments, _without_title(rows))
+    comments, first, lines = _opening(path)
+    hint = _SEPARATOR_HINT.fullmatch(lines[0]) if lines else None
+    if hint:
+        lines[0] = ""
+    if sample := list(islice(filter(_is_data, lines), _SAMPLE_ROWS)):
+        delimiter = hint[1] if hint else _delimiter(sample)
+        if rows := list(islice(split_rows(lines, first, delimiter), _SAMPLE_ROWS)):
+            return Table(path, delimiter, comments, _without_title(rows))
     raise InputError("the file has no data, only comments or blank lines.")
+
+
+def _opening(path: Path) -> tuple[list[str], int, list[str]]:
+    """The leading comments, the number of the first line of data, and some lines from there."""
+    comments: list[str] = []
+    lines: list[str] = []
+    first = 1
+    for _, block in text_blocks(path):
+        lines += block.split("\n")[:-1]
+        start = next((i for i, line in enumerate(lines) if _is_data(line)), len(lines))
+        comments += filter(is_comment, lines[:start])
+        lines, first = lines[start:], first + start
+        if len(lines) > _SAMPLE_ROWS or sum(map(len, lines)) > _SAMPLE_CHARACTERS:
+            break
+    return comments, first, lines
+
+
+def _is_data(line: str) -> bool:
+    return bool(line.strip()) and not is_comment(line)
 
 
 def split_rows(
@@ -91,7 +110,7 @@ def _quoted_cells(
     """One CSV record. It takes further lines from ``following`` while a quote is open."""
 
     def record_lines() -> Iterator[str]:
-        yield re.sub(f'" +(?=[{delimiter}]|$)', '"', line) + "\n"
+        yield _PADDED_QUOTE.sub(r"\1", line) + "\n"
         yield from (text + "\n" for _, text in following)
 
     reader = csv.reader(record_lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -102,31 +121,38 @@ def _quoted_cells(
 
 
 def _delimiter(lines: list[str]) -> str | None:
-    lines = [re.sub(r'"[^"]*"', "q", line[:10_000]).strip(" ") for line in lines]
+    unquoted = _QUOTED.sub("q", "\n".join(_shortened(line) for line in lines))
+    lines = [line.strip(" ") for line in unquoted.split("\n")]
     body = lines[1:] or lines  # the first line may be a header
-    words = [line.split() for line in body]
-    same_count = len({len(row) for row in words}) == 1
-
-    def in_most_lines(mark: str) -> bool:
-        return 2 * sum(mark in line for line in lines) > len(lines) or (
-            mark in lines[0] and mark in body[0]
-        )
-
-    if in_most_lines(";") and (";" in lines[0] or "," not in lines[0]):
-        return ";"
-    if in_most_lines("\t"):
-        # Tabs that only align the columns, or that are mixed with spaces, are blanks.
-        uneven = len({line.strip().count("\t") for line in body}) > 1
-        numbers = all(is_number(word) for row in words for word in row)
-        spaced = any(re.search(r"\S +\S", line) for line in body)
-        if not all(re.search(r",\s*\t", line) for line in body):
-            return None if same_count and (uneven or (numbers and spaced)) else "\t"
-    if not in_most_lines(","):
+    marks = [mark for mark in ";\t," if 2 * sum(mark in line for line in lines) >= len(lines)]
+    marks = [mark for mark in marks if mark in lines[0]] or marks
+    if not marks:
         return None
-    with_comma = [word for row in words for word in row if "," in word]
-    decimals = same_count and all(is_number(word) and word[-1] != "," for word in with_comma)
-    one_column = len(words[0]) == 1 and not all("," in line for line in lines)
-    return None if decimals and (len(words[0]) > 1 or one_column) else ","
+    words = [line.split() for line in body]
+    aligned = len({len(row) for row in words}) == 1
+    if marks[0] == "\t":
+        if "," in marks and all(",\t" in line for line in body):
+            return ","
+        # Tabs that only line the columns up, or that are mixed with spaces, are blanks.
+        uneven = len({line.strip().count("\t") for line in body}) > 1
+        mixed = any(re.search(r"\S +\S", line) for line in body)
+        numbers = all(is_number(word) for row in words for word in row)
+        return None if aligned and (uneven or (mixed and numbers)) else "\t"
+    if marks[0] == ",":
+        # Commas between digits may be decimal marks, between blanks or in a single column.
+        marked = [word for line in lines for word in line.split() if "," in word]
+        decimals = all(is_number(word) and word[-1] != "," for word in marked)
+        apart = len(words[0]) > 1 or not all("," in line for line in lines)
+        return None if aligned and decimals and apart else ","
+    return marks[0]
+
+
+def _shortened(line: str) -> str:
+    """The start of a long line, with no word cut in two."""
+    if len(line) <= _JUDGED_CHARACTERS:
+        return line
+    words = re.split(r"(\s+)", line, maxsplit=_JUDGED_WORDS)[: 2 * _JUDGED_WORDS - 1]
+    return "".join(word[:_JUDGED_CHARACTERS] for word in words)
 
 
 def _without_title(rows: list[Row]) -> list[Row]:

@@ -38,8 +38,10 @@ def read_rhs(path: str | Path, n: int, labels: Sequence[str] | None = None) -> n
                 f"it holds {describe_shape(b.shape)} numbers, but the matrix needs {n} rows, "
                 "with one column for each right-hand side."
             )
-        require_room(b.shape, b.dtype)
-        b = in_double(b.toarray() if sparse.issparse(b) else b).reshape(n, -1)
+        if isinstance(b, sparse.csr_array):
+            require_room(b.shape, b.dtype)
+            b = b.toarray()
+        b = in_double(b).reshape(n, -1)
         if not (finite := np.isfinite(b).all(axis=1)).all():
             raise InputError(f"row {finite.argmin() + 1} holds NaN or infinity.")
     return np.ascontiguousarray(b[:, 0] if b.shape[1] == 1 else b)
@@ -48,14 +50,24 @@ def read_rhs(path: str | Path, n: int, labels: Sequence[str] | None = None) -> n
 def _read_table(table: Table, n: int, labels: Sequence[str] | None) -> np.ndarray:
     grid = find_grid(table)
     if labels is not None and _starts_with_ids(grid, labels):
-        grid = replace(grid, kinds=[Kind.LABEL, *grid.kinds[1:]])
-    elif not grid.names and table.delimiter == "," and len(grid.rows) > 1:
+        try:
+            return _read_rows(table, replace(grid, kinds=[Kind.LABEL, *grid.kinds[1:]]), n, labels)
+        except InputError as error:
+            raise InputError(
+                f"{error} The first column was taken for node ids; "
+                "if it holds values, add a header line such as 'b1,b2'."
+            ) from error
+    if not grid.names and table.delimiter == "," and len(grid.rows) > 1:
         rows = [",".join(row.cells) for row in grid.rows]
         if all(re.fullmatch(r"[-−]?\d+,\d+([eE][+-]?\d+)?", row) for row in rows):
             raise InputError(
                 f"line {grid.rows[0].line}: {excerpt(rows[0])} could be two columns, or one "
                 f"number with a decimal comma. {_ADD_HEADER}"
             )
+    return _read_rows(table, grid, n, labels)
+
+
+def _read_rows(table: Table, grid: Grid, n: int, labels: Sequence[str] | None) -> np.ndarray:
     values, given = read_grid(table, grid)
     if grid.names:
         kept = zip(grid.names, grid.kinds, strict=True)
@@ -69,14 +81,15 @@ def _read_table(table: Table, n: int, labels: Sequence[str] | None) -> np.ndarra
 
 
 def _starts_with_ids(grid: Grid, labels: Sequence[str]) -> bool:
-    """Whether a first column of numbers names the nodes: no repeats, and mostly known ids."""
+    """Whether a first column of numbers names the nodes: most are distinct, known ids."""
     if Kind.LABEL in grid.kinds or grid.columns < 2 or len(grid.rows) < 2:
         return False
     known = set(labels)
 
     def holds_ids(place: int) -> bool:
         ids = {plain_numeral("".join(row.cells[place : place + 1])) for row in grid.rows}
-        return len(ids) == len(grid.rows) and 2 * len(ids & known) > len(ids)
+        indicator = ids <= {"0", "1"} and len(grid.rows) > 2
+        return not indicator and 2 * len(ids & known) > len(grid.rows)
 
     if not holds_ids(0) or (grid.names and re.fullmatch(r"(?i)(b|x|rhs)\d.*", grid.names[0])):
         return False

@@ -1,0 +1,76 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from rbk_cli.errors import InputError
+from rbk_cli.files.matrix import read_matrix
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5,-2\n3,4\n",
+        "1,5;-2\n3;4\n",
+        "1,5\t-2\n3\t4\n",
+        "1,5 -2\n3 4,0\n",
+        "  1.5D0   -2\n  3   4\n",
+        '"1.5","-2",\n"3","4",\n,,\n',
+        "# exported\na,b\n1.5,-2\n3,4\n",
+        ",a,b\na,1.5,-2\nb,3,4\n",
+        ",b,a\na,-2,1.5\nb,4,3\n",
+        '"V1" "V2"\n"1" 1.5 -2\n"2" 3 4\n',
+        "a,1.5,-2\nb,3,4\n",
+    ],
+)
+def test_layouts_however_saved(save, rows, saved, text):
+    assert rows(save("a.csv", saved(text))) == [[1.5, -2], [3, 4]]
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 30])
+@pytest.mark.parametrize("index", [False, True])
+@pytest.mark.parametrize("header", [False, True])
+def test_as_pandas_writes_it(tmp_path, rows, n, index, header):
+    A = np.random.default_rng(0).standard_normal((n, n))
+    frame = pd.DataFrame(A, index=[f"r{i}" for i in range(n)])
+    frame.to_csv(tmp_path / "a.csv", index=index, header=header)
+    assert rows(tmp_path / "a.csv") == A.tolist()
+
+
+def test_complex_cells(save, rows):
+    assert rows(save("a.csv", "1+2i, (3-1j)\n-2.5i,4\n")) == [[1 + 2j, 3 - 1j], [-2.5j, 4]]
+
+
+def test_labels_of_an_adjacency_table(save, edges):
+    assert edges(save("a.csv", ",ada,bob\nada,0,2\nbob,0,0\n")) == {("ada", "bob"): 2}
+
+
+@pytest.mark.parametrize("text", ["2 3\n1 2\n", "1,2,0.5\n2,3,1\n3,1,2\n", "a,b\n1,2\n2,3\n"])
+def test_a_table_that_could_be_either_needs_a_format(save, text):
+    path = save("a.txt", text)
+    with pytest.raises(InputError, match=r"--format csv .* --format edges"):
+        read_matrix(path)
+    assert read_matrix(path, format="csv").labels is None
+    assert list(read_matrix(path, format="edges").labels) == ["1", "2", "3"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1.5,2\n3,4\n5,6\n", "3 × 2 numbers.*square"),
+        ("1,2,3,4\n5,6,7,8\n", "2 × 4 numbers.*--format edges"),
+        ("1.5,2\n#DIV/0!,4\n", "line 2: .*'#DIV/0!'"),
+        ("1.5,2\n,4\n", "line 2: .*an empty cell"),
+        ("1.5,2\n3,inf\n", "line 2: expected a finite number"),
+        ("1.5,2\n3\n", "line 2: expected 2 values"),
+        ("0,5;1.234,5\n3;4\n", "line 1: .*thousands separators"),
+        (",a,b\na,1,2\na,3,4\n", "'a' is on more than one row"),
+    ],
+)
+def test_faults_name_the_cause(save, text, message):
+    with pytest.raises(InputError, match=message):
+        read_matrix(save("a.csv", text))
+
+
+def test_undirected_does_not_apply_to_a_matrix(save):
+    with pytest.raises(InputError, match="--undirected is for edge lists"):
+        read_matrix(save("a.csv", "1.5,2\n3,4\n"), undirected=True)
