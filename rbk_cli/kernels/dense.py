@@ -1,0 +1,38 @@
+"""The dense product for any order and type, reduced to the two real kernels by views of A."""
+
+import numpy as np
+
+from rbk_cli.kernels.dense_columns import column_product
+from rbk_cli.kernels.dense_rows import row_product
+from rbk_cli.kernels.jit import LANES
+
+# Reading one triangle pays while memory, not arithmetic, sets the pace.
+_WIDEST_TRIANGLE = 6 if LANES == 8 else 3
+
+
+def dense_product(A: np.ndarray, X: np.ndarray, hermitian: bool) -> np.ndarray:
+    """``X @ A.T``, for square A with contiguous rows or columns, and a double-precision X."""
+    ell = len(X)
+    by_rows = A.strides[1] == A.itemsize
+    stored = A if by_rows else A.T
+    if np.iscomplexobj(A):
+        # Real and imaginary parts alternate along a stored row.
+        pairs = stored.view(stored.real.dtype)
+        if by_rows or hermitian:
+            Z = np.conj(X, dtype=complex) if by_rows else X.astype(complex)
+            Y = _join(row_product(pairs, np.vstack([Z, 1j * Z]).view(float)), ell)
+            return Y if by_rows else Y.conj()
+        return _join(column_product(pairs, _split(X)).view(complex), ell)
+    R = _split(X)
+    if hermitian and len(R) <= _WIDEST_TRIANGLE:
+        return _join(column_product(stored, R, triangle=True), ell)
+    return _join(row_product(stored, R) if by_rows or hermitian else column_product(stored, R), ell)
+
+
+def _split(X: np.ndarray) -> np.ndarray:
+    """Real rows: a complex block becomes its real parts above its imaginary parts."""
+    return np.vstack([X.real, X.imag]) if np.iscomplexobj(X) else X
+
+
+def _join(Y: np.ndarray, ell: int) -> np.ndarray:
+    return Y if len(Y) == ell else Y[:ell] + 1j * Y[ell:]

@@ -1,0 +1,100 @@
+"""X·Aᵀ for a real matrix stored by rows, in one pass over A and with no copy of it."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from rbk_cli.kernels.jit import LANES, REGISTERS, Kernel, compile_kernel, source, target
+from rbk_cli.kernels.threads import run_parts
+from rbk_cli.kernels.tiles import row_tile
+
+_PANEL = 240  # rows in one thread's task; every tile height divides it
+_CACHED = 10240 * LANES  # entries of X that stay in the level 2 cache while a panel passes
+# (vectors, columns of X in each). Few, because each is compiled when first used.
+_SHAPES = ((1, 1), (2, 1), (2, 2), (3, 2), (2, 4), (3, 4), (4, 4), (5, 4), (3, 8))
+
+
+class Tile(NamedTuple):
+    """The register tile of ``row_tile``; ``groups`` of them side by side cover the block."""
+
+    rows: int
+    vectors: int
+    depth: int
+    groups: int
+
+    @property
+    def columns(self) -> int:
+        return self.vectors * LANES // self.depth
+
+
+@cache
+def choose_tile(ell: int) -> Tile:
+    """The tile that fits the registers and computes the fewest columns of padding."""
+    tiles = [
+        Tile(rows, vectors, LANES // across, -(-ell // (vectors * across)))
+        for vectors, across in _SHAPES
+        if across <= LANES and (rows := min(8, (REGISTERS - 1) // vectors - 1)) >= 4
+    ]
+    # A further group reads the rows of A again from the cache, at about the price of two columns.
+    return min(tiles, key=lambda tile: tile.groups * (tile.columns + 2))
+
+
+def row_product(A: np.ndarray, X: np.ndarray) -> np.ndarray:
+    """``X @ A.T``, for A of shape (m, n) with contiguous rows and float64 X of shape (ℓ, n)."""
+    (m, n), ell = A.shape, len(X)
+    tile = choose_tile(ell)
+    body = n - n % 8
+    kernel = _kernel(A.dtype, *tile)
+    P = _pack(X[:, :body], tile)
+    Y = np.zeros((ell, m))
+    run_parts(lambda k: kernel(A, X, P, Y, k * _PANEL, min(m, (k + 1) * _PANEL)), -(-m // _PANEL))
+    return Y
+
+
+def aligned_zeros(rows: int, length: int) -> np.ndarray:
+    """A zero matrix that starts on a cache line, so that no vector load straddles two."""
+    store = np.zeros(rows * length + 8)
+    skip = -store.ctypes.data % 64 // 8
+    return store[skip : skip + rows * length].reshape(rows, length)
+
+
+def _pack(X: np.ndarray, tile: Tile) -> np.ndarray:
+    """X in the order that ``row_tile`` reads, padded with zero columns."""
+    n = X.shape[1]
+    P = aligned_zeros(tile.groups, n * tile.columns)
+    slots = P.reshape(tile.groups, n // tile.depth, tile.columns, tile.depth)
+    for g in range(tile.groups):
+        part = X[g * tile.columns : (g + 1) * tile.columns]
+        slots[g, :, : len(part)] = part.reshape(len(part), n // tile.depth, tile.depth).swapaxes(
+            0, 1
+        )
+    return P
+
+
+@cache
+def _kernel(dtype: np.dtype, rows: int, vectors: int, depth: int, groups: int) -> Kernel:
+    columns = vectors * LANES // depth
+    span = max(8, _CACHED // (columns * groups) // 8 * 8)
+
+    def by_rows(
+        A: np.ndarray, X: np.ndarray, P: np.ndarray, Y: np.ndarray, first: int, last: int
+    ) -> None:
+        ell, n = X.shape
+        body = n - n % 8
+        sums = np.empty((rows, columns, depth))
+        for j in range(0, body, span):
+            for i in range(first, last, rows):
+                for g in range(groups):
+                    row_tile(A, i, j, min(j + span, body), P, g, sums, rows, vectors, depth)
+                    for c in range(min(columns, ell - g * columns)):
+                        for r in range(min(rows, last - i)):
+                            for d in range(depth):
+                                Y[g * columns + c, i + r] += sums[r, c, d]
+        for i in range(first, last):
+            for j in range(body, n):
+                for c in range(ell):
+                    Y[c, i] += A[i, j] * X[c, j]
+
+    arrays = source(dtype, 2), source(float, 2), source(float, 2), target(float, 2)
+    return compile_kernel(by_rows, (dtype, rows, vectors, depth, groups), *arrays)

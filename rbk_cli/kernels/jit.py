@@ -1,0 +1,60 @@
+"""Compiling a kernel for this CPU, once, into Numba's cache on disk."""
+
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import numba
+import numpy as np
+from numba.core import config, types
+from numba.core.codegen import get_host_cpu_features
+
+Kernel = Callable[..., None]
+
+_FEATURES = (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(
+    ","
+)
+# Doubles in a vector register, and the number of those registers. They only size the tiles: LLVM
+# splits a vector that the CPU lacks, so any values give the right product.
+if "+avx512f" in _FEATURES:
+    LANES, REGISTERS = 8, 32
+elif "+avx" in _FEATURES:
+    LANES, REGISTERS = 4, 16
+else:
+    LANES, REGISTERS = 2, 32 if "+neon" in _FEATURES else 16
+
+# Numba notices a change to a kernel's own file only, not to the tiles that it inlines.
+_TILES = zlib.crc32(Path(__file__).with_name("tiles.py").read_bytes())
+
+
+def source(dtype: np.dtype | type, ndim: int) -> types.Array:
+    """The type of an array that a kernel only reads."""
+    layout = "C" if ndim == 1 else "A"
+    return types.Array(numba.from_dtype(np.dtype(dtype)), ndim, layout, readonly=True)
+
+
+def target(dtype: np.dtype | type, ndim: int) -> types.Array:
+    """The type of an array that a kernel writes."""
+    return types.Array(numba.from_dtype(np.dtype(dtype)), ndim, "A")
+
+
+def compile_kernel(function: Kernel, variant: tuple[object, ...], *arrays: types.Array) -> Kernel:
+    """Compile ``function(*arrays, first, last)``, a closure over the constants in ``variant``.
+
+    Each variant gets a name, and so cache files, of its own: processes that compile different
+    variants of one name at the same time can leave its index pointing at the wrong code.
+    The only liberty taken with floating point is fused multiply-add, so NaN and inf propagate.
+    """
+    function.__qualname__ = "_".join(map(str, (function.__name__, *variant, LANES, _TILES)))
+    kernel = numba.njit(nogil=True, fastmath={"contract"}, error_model="numpy")(function)
+    with suppress(RuntimeError):  # no folder for the cache: compile in every process
+        kernel.enable_caching()
+    signature = (*arrays, types.intp, types.intp)
+    try:
+        kernel.compile(signature)
+    except OSError:  # the disk is full: compiled, but not saved
+        if not kernel.signatures:
+            raise
+    kernel.disable_compile()
+    return kernel

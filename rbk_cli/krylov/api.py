@@ -1,0 +1,250 @@
+"""The public functions."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from time import perf_counter
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbk_cli.errors import InputError, unknown_name
+from rbk_cli.kernels.checks import is_hermitian, looks_hermitian
+from rbk_cli.kernels.operator import Operator, as_operator, worth_compiling
+from rbk_cli.kernels.threads import serial_blas
+from rbk_cli.krylov import choices
+from rbk_cli.krylov.blocks import norm
+from rbk_cli.krylov.careful import solve_carefully
+from rbk_cli.krylov.chain import Recurrence
+from rbk_cli.krylov.functions import MatrixCallable, check_callable, find_function
+from rbk_cli.krylov.inputs import as_columns, as_count, as_matrix, as_scalar, as_times, as_tolerance
+from rbk_cli.krylov.methods import METHODS, Method, find_method
+from rbk_cli.krylov.paper import paper_block
+from rbk_cli.krylov.process import Process, Start, product_not_finite, start_block, stored_blocks
+from rbk_cli.krylov.projected import Target
+from rbk_cli.krylov.result import ConvergenceWarning, Result, Step
+from rbk_cli.krylov.sides import RightHandSides
+from rbk_cli.memory import require_memory
+
+_PROBES = 3  # random vectors that test the symmetry of a matrix too large to compare entrywise
+
+
+def funm_multiply(
+    f: str | MatrixCallable,
+    A: Any,
+    b: ArrayLike,
+    *,
+    t: complex | Sequence[complex] | np.ndarray = 1.0,
+    shift: complex = 0.0,
+    method: str = "auto",
+    ell: int | Literal["auto"] = "auto",
+    tol: float = 1e-10,
+    max_steps: int | None = None,
+    max_basis: int | None = None,
+    hermitian: bool | None = None,
+    seed: int | np.random.Generator | None = 0,
+    reorth: Literal["auto", "none", "full"] = "auto",
+    callback: Callable[[Step], object] | None = None,
+) -> Result:
+    """Compute x = f(t·A + shift·I)·b by a randomized block Krylov method.
+
+    If ``result.converged``, the relative error of each column of x is at most 100 × ``tol``, within
+    the limits stated in docs/library.md. Any other outcome raises a ``ConvergenceWarning``.
+
+    Parameters
+    ----------
+    f
+        exp, phi1, sqrt, invsqrt, inv, log, cos, sin or sign, by name; or a callable that maps a
+        small square matrix M to f(M). Roots and the logarithm are principal.
+    A
+        A square array, SciPy sparse matrix, ``LinearOperator``, memory map or Dask array.
+    b
+        Shape (n,), or (n, k) for several right-hand sides.
+    t, shift
+        Real or complex. A sequence of t shares one basis and adds a leading axis to x.
+    method
+        rcba, rgba, rlba (Arnoldi), rcbl, rgbl, rlbl (Lanczos), or "auto".
+    ell
+        The block size: the columns of b, filled up with random ones.
+    tol
+        The relative error to aim for.
+    max_steps
+        The most steps to take. By default 4000/ℓ for Lanczos and 1000/ℓ for Arnoldi, at least 50.
+    max_basis
+        The most basis vectors to store; by default, what half of the free memory holds. Past it
+        Lanczos makes two passes and Arnoldi restarts.
+    hermitian
+        None finds out. True is checked. False skips the check and uses Arnoldi.
+    seed
+        Seeds the random columns. NumPy's global random state is not used.
+    reorth
+        Whether to orthogonalize each block a second time, against the whole basis.
+    callback
+        Called after each step with its entry of ``result.history``.
+
+    Examples
+    --------
+    >>> result = funm_multiply("sqrt", [[2, 1], [1, 2]], [1, 1])
+    >>> result.status, result.x.round(6)
+    ('converged', array([1.732051, 1.732051]))
+    """
+    began = perf_counter()
+    function, tol = find_function(f), as_tolerance(tol)
+    targets = [Target(function, time, as_scalar(shift, "shift")) for time in as_times(t)]
+    named = None if method == "auto" else find_method(method, hermitian is not False)
+    max_steps = None if max_steps is None else as_count(max_steps, "max_steps")
+    max_basis = None if max_basis is None else as_count(max_basis, "max_basis")
+    _check_choice("reorth", reorth, ("auto", "none", "full"))
+    _check_choice("hermitian", hermitian, (None, True, False))
+    op, rng = as_operator(as_matrix(A), reused=False), np.random.default_rng(seed)
+    # A real H keeps a negative eigenvalue on the cut; a complex b would push it to either side.
+    keep_real = (
+        bool(function.jump)
+        and op.dtype.kind == "f"
+        and not np.iscomplex([*as_times(t), shift]).any()
+    )
+    sides = RightHandSides(as_columns(b, op.n), split=keep_real)
+    k = len(sides.rows)
+    ell = choices.choose_ell(op, max_basis) if ell == "auto" else as_count(ell, "ell")
+    ell = max(k, min(ell, op.n))
+    strategy = named.strategy if named else choices.choose_strategy(op, k, ell)
+    history: list[Step] = []
+
+    def report(rdbi: float, error: float) -> None:
+        history.append(Step(len(history) + 1, rdbi, error, perf_counter() - began))
+        if callback:
+            callback(history[-1])
+
+    with serial_blas(), np.errstate(all="ignore"):
+        Omega = paper_block(sides.rows, ell, op.dtype, rng)
+        Omega[k:] /= op.n**0.5
+        start = start_block(Omega, k, strategy, deflate=True)
+        symmetric, product, probes = (
+            (False, None, 0) if hermitian is False else _symmetry(op, start, rng)
+        )
+        chosen = _method(named, strategy, hermitian, symmetric)
+        outcome, steps, matvecs = None, 0, probes
+        if k:
+            width = len(start.blocks[0])
+            max_steps = max_steps or choices.choose_max_steps(chosen.lanczos, width)
+            twice = reorth == "full" or (
+                reorth == "auto" and choices.choose_reorthogonalization(op, chosen.lanczos, width)
+            )
+            process = Process(
+                as_operator(op.matrix, hermitian=symmetric, reused=False),
+                start,
+                Recurrence(chosen.lanczos, twice, deflate=True),
+                stored_blocks(start, max_steps, max_basis),
+            )
+            process.step(product)
+            if callable(f):
+                check_callable(
+                    f, targets[0].t * (process.wanted[0].scale or 1) + targets[0].shift or 1
+                )
+            outcome = solve_carefully(process, targets, tol, max_steps, rng, report)
+            steps, matvecs = process.q, matvecs + process.matvecs
+        x = sides.restore(outcome.x if outcome else np.zeros((len(targets), 0, op.n), op.dtype))
+    result = Result(
+        x=x if np.ndim(t) else x[0],
+        status=outcome.status if outcome else "converged",
+        steps=steps,
+        matvecs=matvecs,
+        rdbi=outcome.rdbi if outcome else 0.0,
+        error_estimate=outcome.error if outcome else 0.0,
+        method=chosen.name,
+        ell=ell,
+        hermitian=symmetric,
+        time_s=perf_counter() - began,
+        history=tuple(history),
+    )
+    if outcome and not result.converged:
+        warnings.warn(
+            f"{function.name}(A)b did not converge ({result.status}): after {steps} steps of "
+            f"{chosen.name} with ell = {ell}, the estimated relative error is {outcome.error:.1e}, "
+            f"against tol = {tol:.1e}. {outcome.advice}",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+def block_krylov(
+    A: Any,
+    b: ArrayLike,
+    method: str = "rcba",
+    ell: int = 3,
+    steps: int = 5,
+    seed: int | np.random.Generator | None = 0,
+    *,
+    reorth: Literal["none", "full"] = "full",
+) -> tuple[np.ndarray, np.ndarray]:
+    """V and H with ``A @ V[:, :H.shape[1]] = V @ H``, from the block [b, Gaussian columns].
+
+    After q steps V is n × ℓ(q + 1), orthonormal in the method's own block product, and H is
+    ℓ(q + 1) × ℓq. The first column of V is a positive multiple of b. Both are smaller if the space
+    runs out of directions sooner; a loop-interchange column that does so alone continues as zeros.
+    ``reorth="none"`` gives the paper's loops as printed.
+
+    >>> A = np.diag(np.arange(1.0, 31))
+    >>> V, H = block_krylov(A, np.ones(30), method="rcbl", ell=2, steps=4)
+    >>> V.shape, H.shape, np.allclose(A @ V[:, :8], V @ H)
+    ((30, 10), (10, 8), True)
+    """
+    chosen, ell, steps = find_method(method), as_count(ell, "ell"), as_count(steps, "steps")
+    _check_choice("reorth", reorth, ("none", "full"))
+    op, rng = as_operator(as_matrix(A), reused=False), np.random.default_rng(seed)
+    rows = as_columns(b, op.n).reshape(op.n, -1).T
+    if not rows.size or not rows.any(axis=1).all():
+        raise InputError("b must have no zero column: a Krylov space cannot start from one.")
+    steps = min(steps, op.n) if reorth == "full" else steps
+    size = max(ell, len(rows)) * (steps + 1)
+    itemsize = np.result_type(op.dtype, rows.dtype).itemsize
+    require_memory(2 * size * (op.n + size) * itemsize, "the decomposition", "Take fewer steps.")
+    with serial_blas(), np.errstate(all="ignore"):
+        start = start_block(
+            paper_block(rows, ell, op.dtype, rng), len(rows), chosen.strategy, False
+        )
+        symmetric, product, _ = _symmetry(op, start, rng) if chosen.lanczos else (False, None, 0)
+        find_method(method, symmetric)
+        process = Process(op, start, Recurrence(chosen.lanczos, reorth == "full", False), steps)
+        process.step(product)
+        while process.q < steps and any(chain.width for chain in process.chains):
+            process.step()
+        return process.decomposition()
+
+
+def _check_choice(name: str, value: object, allowed: tuple[object, ...]) -> None:
+    if value not in allowed:
+        raise unknown_name(f"{name} value", value, map(str, allowed))
+
+
+def _method(named: Method | None, strategy: str, hermitian: bool | None, symmetric: bool) -> Method:
+    if named:
+        find_method(named.name, symmetric)
+    fitting = next(m for m in METHODS.values() if (m.strategy, m.lanczos) == (strategy, symmetric))
+    if hermitian and not symmetric:
+        raise InputError(
+            "hermitian=True, but A is not Hermitian (symmetric). Leave it out to use the Arnoldi "
+            f"method {fitting.name}, or pass (A + A.conj().T) / 2 if the difference is noise."
+        )
+    return named or fitting
+
+
+def _symmetry(
+    op: Operator, start: Start, rng: np.random.Generator
+) -> tuple[bool, np.ndarray | None, int]:
+    """Whether A is Hermitian; A·V₁, if that was computed for the test; and the extra products.
+
+    Where comparing entries would cost a pass over a large A, or cannot be done, random vectors
+    ride along with the first product.
+    """
+    if op.kind == "sparse" or (op.kind == "dense" and not worth_compiling(op.matrix)):
+        return is_hermitian(op.matrix), None, 0
+    X = np.vstack([block.reshape(-1, op.n) for block in start.blocks])
+    heads = len(X)
+    if heads < start.columns + _PROBES:
+        X = np.vstack([X, rng.standard_normal((_PROBES, op.n))])
+    AX = op.apply(X)
+    if not np.isfinite(norm(AX)):
+        raise product_not_finite(op)
+    return looks_hermitian(X[-_PROBES:], AX[-_PROBES:]), AX[:heads], len(X) - heads

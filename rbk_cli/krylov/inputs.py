@@ -1,0 +1,90 @@
+"""Checking and normalizing the arguments of the public functions, once, at the entry."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
+
+from rbk_cli.errors import InputError
+from rbk_cli.kernels.checks import require_finite
+from rbk_cli.kernels.operator import kind_of
+
+
+def as_matrix(A: Any) -> Any:
+    """A square array, CSR matrix, memory map, Dask array or ``LinearOperator``."""
+    if hasattr(A, "matvec") and hasattr(A, "shape"):
+        A = aslinearoperator(A)
+        if A.dtype is None:  # a subclass need not say
+            A = aslinearoperator(_typed(A))
+    elif kind_of(A) not in ("sparse", "disk"):
+        A = _as_array(A, "A")
+    _require_numbers(A, "A")
+    if len(A.shape) != 2 or A.shape[0] != A.shape[1] or A.shape[0] == 0:
+        raise InputError(
+            f"A must be a square matrix with at least one row, not of shape {A.shape}."
+        )
+    return A.tocsr() if sp.issparse(A) else A
+
+
+def _typed(A: Any) -> Any:
+    return sp.linalg.LinearOperator(A.shape, matvec=A.matvec)
+
+
+def as_columns(b: Any, n: int) -> np.ndarray:
+    """b in double precision, with its own shape: (n,) or (n, k)."""
+    b = _as_array(b.toarray() if sp.issparse(b) else b, "b")
+    _require_numbers(b, "b")
+    if b.ndim not in (1, 2) or len(b) != n:
+        raise InputError(f"A is {n} × {n}, so b must have shape ({n},) or ({n}, k), not {b.shape}.")
+    b = b.astype(complex if b.dtype.kind == "c" else float, copy=False)
+    require_finite(b, "b")
+    return b
+
+
+def as_scalar(value: Any, name: str) -> complex:
+    """A finite number: a float unless it has an imaginary part."""
+    if np.ndim(value) != 0 or np.asarray(value).dtype.kind not in "biufc":
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    number = complex(value)
+    if not np.isfinite(number):
+        raise InputError(f"{name} must be finite, not {value}.")
+    return number if number.imag else number.real
+
+
+def as_times(t: Any) -> list[complex]:
+    if np.ndim(t) > 1 or np.size(t) == 0:
+        raise InputError(
+            f"t must be a number or a flat, non-empty sequence, not of shape {np.shape(t)}."
+        )
+    return [as_scalar(value, "t") for value in (t if np.ndim(t) else [t])]
+
+
+def as_count(value: Any, name: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if int(value) < 1:
+        raise InputError(f"{name} must be at least 1, not {value}.")
+    return int(value)
+
+
+def as_tolerance(tol: Any) -> float:
+    value = as_scalar(tol, "tol")
+    if value.imag or not 0 < value.real < 1:
+        raise InputError(f"tol must lie between 0 and 1, not {tol}.")
+    return value.real
+
+
+def _as_array(value: Any, name: str) -> np.ndarray:
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries. Fill them first.")
+    try:
+        return np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"{name} is not a rectangular array of numbers.") from error
+
+
+def _require_numbers(array: Any, name: str) -> None:
+    if np.dtype(array.dtype).kind not in "biufc":
+        raise TypeError(f"{name} must hold numbers, not values of type {array.dtype}.")

@@ -1,0 +1,171 @@
+"""A block Krylov process: the chains of a strategy, fed by one product with A in each step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbk_cli.errors import InputError, RunError
+from rbk_cli.kernels.checks import require_finite
+from rbk_cli.kernels.operator import Operator
+from rbk_cli.krylov.blocks import EPS, combine, normalize
+from rbk_cli.krylov.chain import Chain, Recurrence
+from rbk_cli.krylov.methods import STRATEGIES
+from rbk_cli.memory import available_bytes, require_memory
+
+_WORK_BLOCKS = 6  # besides the basis: the start, a product, its copies in a kernel, and x
+
+
+@dataclass(frozen=True)
+class Start:
+    """The normalized first block of each chain, and C with B = V₁·C for each that holds some of B."""
+
+    blocks: list[np.ndarray]
+    C: list[np.ndarray]
+    columns: int  # of B
+    ell: int
+
+
+def start_block(Omega: np.ndarray, columns: int, strategy: str, deflate: bool) -> Start:
+    """Normalize Ω, in place. Its first ``columns`` rows are B, and the others are random.
+
+    With ``deflate`` the rows must be of about unit length.
+    """
+    blocks, C = [], []
+    for W in STRATEGIES[strategy](Omega):
+        R = normalize(W, 4 * EPS if deflate else -1.0)
+        flipped = np.flatnonzero(R.diagonal().real < 0)  # LAPACK may return R₁₁ = −‖b‖
+        W[flipped], R[flipped] = -W[flipped], -R[flipped]
+        blocks.append(W[: len(R)])
+        C.append(R[:, :columns])
+    return Start(blocks, C[:columns], columns, len(Omega))
+
+
+def stored_blocks(start: Start, max_steps: int, max_basis: int | None) -> int:
+    """How many blocks to keep: all, unless ``max_basis`` or half of the free memory is less."""
+    if max_basis is not None and max_basis < 2 * start.ell:
+        raise InputError(
+            f"max_basis = {max_basis} is too small: a block size of {start.ell} needs at least "
+            f"{2 * start.ell} vectors."
+        )
+    blocks = max_steps if max_basis is None else min(max_steps, max_basis // start.ell)
+    block_bytes = sum(block.nbytes for block in start.blocks)
+    if blocks * block_bytes < 2**27:
+        return blocks
+    fitting = available_bytes() // 2 // block_bytes - _WORK_BLOCKS
+    if fitting < 2:
+        require_memory((2 + _WORK_BLOCKS) * block_bytes, "the Krylov basis", "Use a smaller block.")
+    return min(blocks, max(2, fitting))
+
+
+class Process:
+    """Grows the decomposition, and forms x from coefficients even if the basis is not all kept.
+
+    Coefficients ``ys`` are one array for each chain in ``wanted``, of shape (m, times, columns).
+    """
+
+    def __init__(self, op: Operator, start: Start, recurrence: Recurrence, blocks: int) -> None:
+        self.op, self.start, self.recurrence = op, start, recurrence
+        self.chains = [Chain(V1, recurrence, (blocks + 1) * len(V1)) for V1 in start.blocks]
+        self.wanted = self.chains[: len(start.C)]
+        self.q = self.matvecs = 0
+        self._shed: np.ndarray | float = 0.0  # the part of x in forgotten vectors
+        self.used: list[list[np.ndarray]] = [[] for _ in self.wanted]  # and its coefficients
+
+    @property
+    def exhausted(self) -> bool:
+        """The space is invariant under A, and so the projection exact."""
+        return not any(chain.width for chain in self.wanted)
+
+    @property
+    def full(self) -> bool:
+        return any(chain.full for chain in self.chains)
+
+    @property
+    def bounded(self) -> bool:
+        """Some of the basis has been dropped."""
+        return any(chain.forgotten for chain in self.wanted)
+
+    def step(self, product: np.ndarray | None = None) -> None:
+        """One step of every chain. ``product`` is A times their heads, if already known."""
+        n, active = self.op.n, [chain for chain in self.chains if chain.width]
+        heads = [chain.head().reshape(-1, n) for chain in active]
+        slots = [chain.slot().reshape(-1, n) for chain in active]
+        if product is None and len(active) == 1:
+            self.op.apply(heads[0], slots[0])
+        else:
+            product = self.op.apply(np.vstack(heads)) if product is None else product
+            for slot, rows in zip(slots, np.split(product, len(slots)), strict=True):
+                slot[:] = rows
+        self.q += 1
+        self.matvecs += sum(map(len, heads))
+        if not np.isfinite([chain.advance() for chain in active]).all():
+            raise product_not_finite(self.op)
+
+    def make_room(self, ys: list[np.ndarray] | None) -> None:
+        """Drop the old vectors, after adding their share of x if the final ``ys`` are known.
+
+        A restart needs them: its leading coefficients never change again. Lanczos passes None,
+        and pays with a second pass in ``solution``.
+        """
+        if ys is not None:
+            self._shed = self._shed + self._combine(ys, [c.needed_from for c in self.wanted])
+            for chain, y, used in zip(self.wanted, ys, self.used, strict=True):
+                used.append(y[chain.forgotten : chain.needed_from])
+        for chain in self.chains:
+            chain.forget()
+
+    def solution(self, ys: list[np.ndarray]) -> np.ndarray:
+        """x = V·y, of shape (times, columns, n)."""
+        if self.bounded and self.recurrence.lanczos:
+            self._second_pass(ys)
+        x = self._combine(ys, [chain.m for chain in self.wanted])
+        return x + self._shed if self.bounded else x
+
+    def _second_pass(self, ys: list[np.ndarray]) -> None:
+        steps, edges = self.q, [chain.edges for chain in self.chains]
+        for chain, V1 in zip(self.chains, self.start.blocks, strict=True):
+            chain.begin(V1)
+        self.q, self._shed, self.used = 0, 0.0, [[] for _ in self.wanted]
+        while self.q < steps and not self.exhausted:
+            if self.full:
+                self.make_room(ys)
+            self.step()
+        if edges != [chain.edges for chain in self.chains]:
+            raise RunError(
+                "two-pass Lanczos needs a product with A that repeats itself, but the second pass "
+                "differed from the first. Raise max_basis so that the whole basis is kept."
+            )
+
+    def _combine(self, ys: list[np.ndarray], ends: list[int]) -> np.ndarray:
+        n, parts = self.op.n, []
+        for chain, y, end in zip(self.wanted, ys, ends, strict=True):
+            y = y[chain.forgotten : end]
+            # Past B's columns, a global vector holds only the random ones.
+            V = chain.vectors(chain.forgotten, chain.forgotten + len(y))[
+                :, : self.start.columns * n
+            ]
+            rows = combine(y.reshape(len(y), y.shape[1] * y.shape[2]), V)
+            parts.append(rows.reshape(y.shape[1], -1, n))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def decomposition(self) -> tuple[np.ndarray, np.ndarray]:
+        """V and H in the paper's layout. A chain that has ended is continued with zeros."""
+        n, count = self.op.n, len(self.chains)
+        stride = count * self.start.blocks[0].shape[1] // n
+        rows, columns = np.max([chain.H.shape for chain in self.chains], axis=0)
+        V = np.zeros((rows, count, stride // count, n), self.start.blocks[0].dtype)
+        H = np.zeros((rows * stride, columns * stride), V.dtype)
+        for c, chain in enumerate(self.chains):
+            V[: chain.edges[-1], c] = chain.vectors(0, chain.edges[-1]).reshape(-1, *V.shape[2:])
+            for lane in range(c, stride, count):
+                H[lane::stride, lane::stride][: chain.edges[-1], : chain.m] = chain.H
+        return V.reshape(-1, n).T, H
+
+
+def product_not_finite(op: Operator) -> InputError:
+    """Explain a product that holds NaN or inf: by the entry of A at fault, where there is one."""
+    if op.kind != "implicit":
+        require_finite(op.matrix, "A")
+    return InputError(
+        "a product with A gave NaN or inf. If A is finite but huge, scale it down and raise t."
+    )

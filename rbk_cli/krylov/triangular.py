@@ -1,0 +1,73 @@
+"""The square root, logarithm and sign of a small matrix, by its Schur form.
+
+SciPy has all three, but they do not suit a library that promises to leave no trace: `logm` draws
+from NumPy's global random state, `sqrtm` and `logm` warn on the near-singular matrices that are
+routine here, which no thread-safe filter can stop, and `signm` can fail to converge.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack, rsf2csf, schur, solve_triangular
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+def sqrtm(M: np.ndarray) -> np.ndarray:
+    return _principal(_sqrt, M)
+
+
+def logm(M: np.ndarray) -> np.ndarray:
+    return _principal(_log, M)
+
+
+def signm(M: np.ndarray) -> np.ndarray:
+    T, Z, k = schur(M, sort="rhp")
+    S = np.diag(np.where(np.arange(len(M)) < k, 1, -1)).astype(T.dtype)
+    if 0 < k < len(M):
+        S[:k, k:] = _sylvester(T[:k, :k], T[k:, k:], 2 * T[:k, k:], -1)
+    return Z @ S @ Z.conj().T
+
+
+def _principal(function: Callable[[np.ndarray], np.ndarray], M: np.ndarray) -> np.ndarray:
+    """A real M goes through the real Schur form, so a negative eigenvalue stays on the cut."""
+    T, Z = schur(M)
+    real = np.isrealobj(M)
+    if real:
+        T, Z = rsf2csf(T, Z)
+    F = Z @ function(np.triu(T) + 0.0) @ Z.conj().T  # adding zero turns −0j into +0j
+    z = T.diagonal()
+    return F.real if real and not ((z.real < 0) & (z.imag == 0)).any() else F
+
+
+def _sqrt(T: np.ndarray) -> np.ndarray:
+    """The recursive blocking of Deadman, Higham and Ralha."""
+    if len(T) == 1:
+        return np.sqrt(T)
+    k, U = len(T) // 2, np.zeros_like(T)
+    U[:k, :k], U[k:, k:] = _sqrt(T[:k, :k]), _sqrt(T[k:, k:])
+    U[:k, k:] = _sylvester(U[:k, :k], U[k:, k:], T[:k, k:], +1)
+    return U
+
+
+def _log(T: np.ndarray) -> np.ndarray:
+    """Inverse scaling and squaring. Gauss-Legendre quadrature is the Padé approximant."""
+    identity, root, diagonal = np.eye(len(T)), T, np.log(T.diagonal())
+    for halvings in range(100):
+        X = root - identity
+        if not np.isfinite(diagonal).all() or not np.isfinite(X).all():
+            break
+        if np.linalg.norm(X, 1) <= 0.3:
+            np.fill_diagonal(X, np.expm1(diagonal / 2**halvings))  # free of cancellation
+            return 2.0 ** (halvings - 1) * sum(
+                weight * solve_triangular(identity + (1 + node) / 2 * X, X)
+                for node, weight in zip(_NODES, _WEIGHTS, strict=True)
+            )
+        root = _sqrt(root)
+    raise np.linalg.LinAlgError("no logarithm")
+
+
+def _sylvester(A: np.ndarray, B: np.ndarray, C: np.ndarray, sign: int) -> np.ndarray:
+    """X with AX + sign·XB = C, for A and B in Schur form."""
+    X, scale, _ = (lapack.dtrsyl if np.isrealobj(A) else lapack.ztrsyl)(A, B, C, isgn=sign)
+    return X / scale
