@@ -1,6 +1,6 @@
 """The settings of a sweep, from flags or from a TOML file whose keys are the flags' names."""
 
-import cmath
+import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -37,8 +37,8 @@ class Sweep:
     max_steps: int | None = None
     max_basis: int | None = None
     function: str | None = None
-    t: complex | None = None
-    shift: complex | None = None
+    t: float | None = None
+    shift: float | None = None
     rhs: str | None = None
     format: str | None = None
     undirected: bool = False
@@ -156,12 +156,11 @@ def _whole(key: str, value: Any, least: int = 1) -> int:
     return int(text.removesuffix(".0"))
 
 
-def _number(key: str, value: Any) -> complex:
+def _number(key: str, value: Any) -> float:
     with suppress(ValueError):
-        number = complex(re.sub("i$", "j", str(value).strip()))
-        if cmath.isfinite(number):
-            return number if number.imag else number.real
-    raise _invalid(key, "a finite number such as -0.5 or 2j", value)
+        if math.isfinite(number := float(str(value))):
+            return number or 0.0  # not -0.0, which would be saved as another setting
+    raise _invalid(key, "a finite real number", value)
 
 
 def _tolerance(key: str, value: Any) -> float:

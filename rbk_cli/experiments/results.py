@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from rbk_cli.errors import InputError
-from rbk_cli.experiments.sheet import COUNT, REAL, SCALAR, TEXT, WHOLE, Sheet, read_sheet
+from rbk_cli.experiments.sheet import COUNT, REAL, TEXT, WHOLE, Sheet, read_sheet
 
 FORMAT_VERSION = 1
 RUNS, HISTORY, SUMMARY, MANIFEST = "runs.csv", "history.csv", "summary.csv", "manifest.json"
@@ -35,8 +35,8 @@ RUN_COLUMNS = {
     "status": TEXT,
     "matvecs": COUNT,
     "function": TEXT,
-    "t": SCALAR,
-    "shift": SCALAR,
+    "t": REAL,
+    "shift": REAL,
     "rhs": TEXT,
     "tol": REAL,
     "max_steps": WHOLE,

@@ -47,16 +47,6 @@ def _write_real(number: float) -> str:
     return "" if math.isnan(number) else repr(float(number))
 
 
-def _write_scalar(number: complex | str) -> str:
-    """One spelling for each real or complex number.
-
-    >>> _write_scalar("-1"), _write_scalar(-2j)
-    ('-1.0', '(0.0-2.0j)')
-    """
-    value = complex(number) + 0j  # no negative zeros
-    return f"({value.real}{value.imag:+}j)" if value.imag else repr(value.real)
-
-
 TEXT = Kind("a name", "str", _write_text, _read_text)
 WHOLE = Kind("a whole number", "int64", str, _read_whole)
 REAL = Kind("a number", "float64", _write_real, lambda cell: float(cell or "nan"))
@@ -67,8 +57,6 @@ COUNT = Kind(
     lambda count: "" if math.isnan(count) else str(int(count)),
     lambda cell: _read_whole(cell) if cell else math.nan,
 )
-# Read as text, since pandas cannot sort groups by complex numbers.
-SCALAR = Kind("a number", "str", _write_scalar, _write_scalar)
 
 Columns = Mapping[str, Kind]
 

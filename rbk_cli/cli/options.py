@@ -1,0 +1,29 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+scheduler_option = click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Solve on the workers of this Dask scheduler, such as tcp://127.0.0.1:8786.",
+)
+force_option = click.option(
+    "--force", is_flag=True, help="Discard this command's saved rows and solve them again."
+)
+
+
+def out_option(default: str | None, shown: str | None = None) -> Callable[[Command], Command]:
+    """``--out``. ``shown`` describes a default that the command works out for itself."""
+    return click.option(
+        "--out",
+        type=click.Path(path_type=Path, readable=False),
+        metavar="DIR",
+        default=default,
+        help=f"The result folder. What it already holds is kept.  [default: {shown or default}]",
+    )

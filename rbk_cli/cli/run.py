@@ -1,0 +1,94 @@
+"""``rbk run``: time methods and block sizes on problems, and save a row for each solve."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rbk_cli.cli.options import force_option, out_option, scheduler_option
+from rbk_cli.errors import RunError
+
+
+# No setting has a default here: a flag that is given beats the config, and the rest do not.
+@click.command(short_help="Time methods and block sizes on a problem.")
+@click.option(
+    "--problem",
+    metavar="NAME[,NAME]|FILE",
+    multiple=True,
+    help="Names from `rbk problems`, a problem's TOML file, or a matrix file with --function.",
+)
+@click.option(
+    "--method",
+    metavar="NAME[,NAME]|all",
+    multiple=True,
+    help="Lanczos: rcbl, rgbl, rlbl. Arnoldi: rcba, rgba, rlba. "
+    "[default: all, the three that suit the matrix]",
+)
+@click.option(
+    "--ell",
+    metavar="SIZES",
+    multiple=True,
+    help="Block sizes, as in 1..20, 1,2,5 or 1..5,10.  [default: 1,2,3,5,10,15,20]",
+)
+@click.option("--reps", metavar="COUNT", help="Repetitions of each case.  [default: 15]")
+@click.option("--seed", metavar="SEED", help="The base of all random numbers.  [default: 0]")
+@click.option("--n", metavar="N", help="Resize a generated problem.")
+@click.option("--tol", metavar="T", help="Stop at this RDBI.  [default: the problem's]")
+@click.option("--max-steps", metavar="Q", help="Stop after this many steps at most.")
+@click.option("--max-basis", metavar="COUNT", help="Store at most this many basis vectors.")
+@click.option(
+    "--function", metavar="F", help="exp, phi1, sqrt, invsqrt, inv, log, cos, sin or sign."
+)
+@click.option("--t", metavar="T", help="The scale in f(t*A + shift*I).")
+@click.option("--shift", metavar="S", help="The shift in f(t*A + shift*I).")
+@click.option("--rhs", metavar="ones|random|FILE", help="The vector b.  [default: the problem's]")
+@click.option("--format", metavar="FORMAT", help="A matrix file's format, where it is unclear.")
+@click.option("--undirected", is_flag=True, default=None, help="Read an edge list as undirected.")
+@click.option("--reorth", metavar="none|full", help="Reorthogonalization.  [default: none]")
+@click.option(
+    "--kernel",
+    metavar="tuned|blas",
+    help="rbk's block products, or plain NumPy and SciPy.  [default: tuned]",
+)
+@click.option(
+    "--start",
+    metavar="with-b|random",
+    help="Whether the first block holds b; random is for rcbl and rcba.  [default: with-b]",
+)
+@click.option("--threads", metavar="K", help="Threads for each solve.  [default: all cores]")
+@click.option(
+    "--config",
+    metavar="FILE",
+    help="Settings from a TOML file, or a shipped config such as fig3-shaw. A flag beats the file.",
+)
+@out_option("results/local")
+@force_option
+@scheduler_option
+def run(config: str | None, out: Path, force: bool, scheduler: str | None, **flags: Any) -> None:
+    """Time methods and block sizes on a problem, stopping by the paper's RDBI rule.
+
+    Each solve is saved as it finishes, and the same command resumes after an interruption.
+
+    \b
+    Examples:
+      rbk run --problem shaw --method rcbl --ell 1..5 --n 2048
+      rbk run --config fig3-shaw --n 2048
+      rbk run --problem graph.mtx --function exp --ell 1..4
+    """
+    from rbk_cli.experiments.config import load_config
+
+    for name in ("problem", "method", "ell"):
+        flags[name] = ",".join(flags[name]) if flags[name] else None
+    sweep = load_config(config, **flags)
+
+    from rbk_cli.experiments.summary import describe_runs
+    from rbk_cli.experiments.sweep import run_sweeps
+
+    runs = run_sweeps([sweep], out, scheduler=scheduler, force=force)
+    click.echo(describe_runs(runs))
+    click.echo(f"{len(runs)} solves are in {out}. `rbk figures {out}` draws them.", err=True)
+    if lost := set(runs["problem"]) - set(runs.loc[runs["status"] != "failed", "problem"]):
+        raise RunError(
+            f"every solve of {', '.join(sorted(lost))} failed: f overflows or is undefined there. "
+            "Try another --t or --shift."
+        )

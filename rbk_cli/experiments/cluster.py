@@ -1,0 +1,113 @@
+"""The client's side of a sweep on dask.distributed. Jobs go out, and rows come back."""
+
+import pickle
+import sys
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from distributed import Client, KilledWorker, as_completed
+
+from rbk_cli.errors import InputError, RunError
+from rbk_cli.experiments import worker
+from rbk_cli.experiments.machine import (
+    Environment,
+    describe_environment,
+    environment_key,
+    solver_version,
+)
+from rbk_cli.experiments.plan import Job
+from rbk_cli.experiments.runner import Outcome
+
+CONNECT_SECONDS = 4
+_RESUME = "The rows saved so far are safe, and the same command resumes."
+
+
+class ClusterRunner:
+    """Runs a sweep's jobs on the workers of one scheduler. ``connect`` makes one."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._workers: dict[str, Environment] = {}
+        for address, answer in client.run(describe_environment, on_error="return").items():
+            if isinstance(answer, OSError):  # it has just died; Dask will drop it
+                continue
+            if isinstance(answer, BaseException):
+                raise RunError(
+                    f"the worker at {address} cannot run rbk {solver_version()}: {answer}. "
+                    "Install the same rbk everywhere, and restart the workers."
+                )
+            worker.require_same_version(solver_version(), answer.get("solver", "?"), address)
+            self._workers[environment_key(answer)] = answer
+
+    def environments(self, manifest: dict[str, Any]) -> dict[str, Environment]:
+        """The environments whose saved rows count as done.
+
+        Workers come and go, so besides those present these are all earlier workers with this rbk.
+        """
+        earlier = {
+            key: environment
+            for invocation in manifest["invocations"].values()
+            if invocation["cluster"]
+            for key in invocation["environments"]
+            if (environment := manifest["environments"][key])["solver"] == solver_version()
+        }
+        return earlier | self._workers
+
+    def check(self, jobs: Sequence[Job]) -> None:
+        """Memory and data are each worker's own; it checks them before it builds a problem."""
+
+    def run(self, jobs: Sequence[Job]) -> Generator[Outcome, None, None]:
+        """Each job's outcome once, as it finishes. Dask redoes the jobs of a worker that dies."""
+        largest = max(jobs, key=Job.memory_bytes)
+        try:
+            if not self._client.nthreads():
+                print("The scheduler has no worker yet. Waiting for one.", file=sys.stderr)
+            futures = as_completed(loop=self._client.loop)
+            for position, job in enumerate(jobs):
+                payload = pickle.dumps((job, largest))
+                futures.add(
+                    self._client.submit(
+                        worker.solve, solver_version(), payload, pure=False, priority=-position
+                    )
+                )
+            for future in futures:
+                yield future.result()
+                future.release()
+        except (InputError, RunError, MemoryError):
+            raise
+        except KilledWorker:
+            raise RunError(
+                f"several workers in turn died on {largest.spec.name}, most likely for lack of "
+                f"memory. {_RESUME}"
+            ) from None
+        except (Exception, CancelledError) as error:
+            if self._client.status != "running" or isinstance(error, CancelledError):
+                raise RunError(f"lost the connection to the scheduler. {_RESUME}") from None
+            raise RunError(f"the cluster failed: {error!r}. {_RESUME}") from error
+
+
+@contextmanager
+def connect(address: str) -> Iterator[ClusterRunner]:
+    """A runner on the scheduler at ``address``, whose present workers all have this rbk."""
+    try:
+        if not address.strip():  # Dask would start a cluster of its own
+            raise ValueError("it is empty")
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"--scheduler must be an address such as tcp://host:8786, not {address!r}: {error}."
+        ) from None
+    except OSError:
+        raise RunError(
+            f"no Dask scheduler answered at {address} within {CONNECT_SECONDS} s. "
+            "Check the address, or start one with `dask scheduler`."
+        ) from None
+    with client:
+        try:
+            yield ClusterRunner(client)
+        finally:
+            if client.status == "running":
+                with suppress(OSError):
+                    client.run(worker.release, on_error="ignore")
