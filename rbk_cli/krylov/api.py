@@ -17,7 +17,15 @@ from rbk_cli.krylov.blocks import norm
 from rbk_cli.krylov.careful import solve_carefully
 from rbk_cli.krylov.chain import Recurrence
 from rbk_cli.krylov.functions import MatrixCallable, check_callable, find_function
-from rbk_cli.krylov.inputs import as_columns, as_count, as_matrix, as_scalar, as_times, as_tolerance
+from rbk_cli.krylov.inputs import (
+    as_columns,
+    as_count,
+    as_generator,
+    as_matrix,
+    as_scalar,
+    as_times,
+    as_tolerance,
+)
 from rbk_cli.krylov.methods import METHODS, Method, find_method
 from rbk_cli.krylov.paper import paper_block
 from rbk_cli.krylov.process import Process, Start, product_not_finite, start_block, stored_blocks
@@ -96,7 +104,7 @@ def funm_multiply(
     max_basis = None if max_basis is None else as_count(max_basis, "max_basis")
     _check_choice("reorth", reorth, ("auto", "none", "full"))
     _check_choice("hermitian", hermitian, (None, True, False))
-    op, rng = as_operator(as_matrix(A), reused=False), np.random.default_rng(seed)
+    op, rng = as_operator(as_matrix(A), reused=False), as_generator(seed)
     # A real H keeps a negative eigenvalue on the cut; a complex b would push it to either side.
     keep_real = (
         bool(function.jump)
@@ -127,13 +135,11 @@ def funm_multiply(
         if k:
             width = len(start.blocks[0])
             max_steps = max_steps or choices.choose_max_steps(chosen.lanczos, width)
-            twice = reorth == "full" or (
-                reorth == "auto" and choices.choose_reorthogonalization(op, chosen.lanczos, width)
-            )
+            second_pass = choices.choose_reorth(reorth, op, chosen.lanczos, width)
             process = Process(
                 as_operator(op.matrix, hermitian=symmetric, reused=False),
                 start,
-                Recurrence(chosen.lanczos, twice, deflate=True),
+                Recurrence(chosen.lanczos, second_pass, deflate=True),
                 stored_blocks(start, max_steps, max_basis),
             )
             process.step(product)
@@ -192,7 +198,7 @@ def block_krylov(
     """
     chosen, ell, steps = find_method(method), as_count(ell, "ell"), as_count(steps, "steps")
     _check_choice("reorth", reorth, ("none", "full"))
-    op, rng = as_operator(as_matrix(A), reused=False), np.random.default_rng(seed)
+    op, rng = as_operator(as_matrix(A), reused=False), as_generator(seed)
     rows = as_columns(b, op.n).reshape(op.n, -1).T
     if not rows.size or not rows.any(axis=1).all():
         raise InputError("b must have no zero column: a Krylov space cannot start from one.")
@@ -206,7 +212,7 @@ def block_krylov(
         )
         symmetric, product, _ = _symmetry(op, start, rng) if chosen.lanczos else (False, None, 0)
         find_method(method, symmetric)
-        process = Process(op, start, Recurrence(chosen.lanczos, reorth == "full", False), steps)
+        process = Process(op, start, Recurrence(chosen.lanczos, reorth, False), steps)
         process.step(product)
         while process.q < steps and any(chain.width for chain in process.chains):
             process.step()

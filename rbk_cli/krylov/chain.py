@@ -1,5 +1,6 @@
 """The block Arnoldi and Lanczos recurrences, each written once for all strategies."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -13,7 +14,8 @@ _FIRST_BYTES = 16_000_000  # most solves end within a basis of this size
 @dataclass(frozen=True)
 class Recurrence:
     lanczos: bool
-    reorthogonalize: bool
+    reorth: str
+    """A second pass against ``none`` of the basis, its last two blocks (``local``), or ``full``."""
     deflate: bool
     """Narrow the block when it loses rank. The paper does not: it carries on with noise."""
 
@@ -95,10 +97,10 @@ class Chain:
             self._arnoldi(W, column)
         known = norm(column[:end]) / len(W) ** 0.5
         R = normalize(W, 2 * EPS * max(self.scale, known) if self.recurrence.deflate else -1.0)
-        size = float(np.hypot(known, remainder := norm(R) / len(W) ** 0.5))
-        if remainder <= 2 * EPS * known:  # the whole space is invariant
+        size = math.hypot(known, norm(R) / len(W) ** 0.5)
+        if not R.any():  # the space is invariant
             R = R[:0]
-        if self.recurrence.reorthogonalize and len(R):
+        elif self.recurrence.reorth != "none" or self._needs_repair(R, size):
             R = self._reorthogonalize(W[: len(R)], R, column)
         column[end : end + len(R)] = R
         self.edges.append(end + len(R))
@@ -111,23 +113,31 @@ class Chain:
             before = self.edges[-3]
             column[before:m] = self._H[m:end, before:m].conj().T
             subtract(W, self.vectors(before, m), column[before:m])
-        diagonal = project_out(W, self.head())
-        column[m:end] = diagonal.real if len(W) == 1 else (diagonal + diagonal.conj().T) / 2
+        column[m:end] = project_out(W, self.head())
 
     def _arnoldi(self, W: np.ndarray, column: np.ndarray) -> None:
         # The paper's modified Gram-Schmidt goes block by block. With a second pass to follow, all
         # blocks at once is as accurate, and faster.
         edges = [edge for edge in self.edges if edge >= self.forgotten]
-        spans = [(edges[0], edges[-1])] if self.recurrence.reorthogonalize else pairwise(edges)
+        spans = [(edges[0], edges[-1])] if self.recurrence.reorth == "full" else pairwise(edges)
         for first, last in spans:
             column[first:last] = project_out(W, self.vectors(first, last))
+
+    def _needs_repair(self, R: np.ndarray, size: float) -> bool:
+        """QR fills up a singular block with directions that may repeat earlier ones.
+
+        Lanczos then only repeats Ritz values, but Arnoldi gains false zero eigenvalues. The paper
+        leaves this case open; such a block gets a second pass even if no other does.
+        """
+        return not self.recurrence.lanczos and np.abs(R.diagonal()).min() <= 8 * EPS * size
 
     def _reorthogonalize(self, Q: np.ndarray, R: np.ndarray, column: np.ndarray) -> np.ndarray:
         """A second pass, after scaling, so that directions born of rounding are cleaned too.
 
         One that mostly lay in the basis already was noise, and is dropped.
         """
-        first, end = self.forgotten, self.edges[-1]
+        first = self.edges[-3:][0] if self.recurrence.reorth == "local" else self.forgotten
+        end = self.edges[-1]
         h = project_out(Q, self.vectors(first, end))
         if not self.recurrence.lanczos:  # for Lanczos this is rounding, and H stays Hermitian
             column[first:end] += h @ R

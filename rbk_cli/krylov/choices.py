@@ -24,9 +24,15 @@ def choose_strategy(op: Operator, columns: int, ell: int) -> str:
     return "classical" if shared else "loop-interchange"
 
 
-def choose_reorthogonalization(op: Operator, lanczos: bool, width: int) -> bool:
-    """Plain Lanczos computes f(A)b stably, only later. So skip a second pass that would dominate."""
-    return not lanczos or width > 1 or op.n <= 2000 or op.kind in ("dense", "disk")
+def choose_reorth(asked: str, op: Operator, lanczos: bool, width: int) -> str:
+    """Plain Lanczos computes f(A)b stably, only later. So skip a second pass that would dominate.
+
+    A block does need one against its neighbours, or H would not stay Hermitian.
+    """
+    cheap = op.n <= 2000 or op.kind in ("dense", "disk")
+    if asked == "full" or (asked == "auto" and (cheap or not lanczos)):
+        return "full"
+    return "local" if lanczos and width > 1 else "none"
 
 
 def choose_max_steps(lanczos: bool, width: int) -> int:

@@ -76,6 +76,15 @@ def as_tolerance(tol: Any) -> float:
     return value.real
 
 
+def as_generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"seed must be a whole number from 0, or a Generator, not {seed!r}."
+        ) from error
+
+
 def _as_array(value: Any, name: str) -> np.ndarray:
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries. Fill them first.")

@@ -25,7 +25,7 @@ from rbk_cli.krylov.result import Result, Status, Step
 
 PAPER_MAX_STEPS = 200
 _FIRST_TEST = 3  # the paper tests RDBI from q = 3
-_PATIENCE = 3  # steps without progress before the rounding floor is suspected
+_PATIENCE = 3  # steps of mere noise that show the rounding floor
 
 
 def paper_block(b: np.ndarray, ell: int, dtype: np.dtype, rng: np.random.Generator) -> np.ndarray:
@@ -74,7 +74,9 @@ def solve_by_rdbi(
         # The paper assumes ℓq ≪ n. Where a few blocks fill the space, its loops would run on
         # with dependent vectors; a second pass finds those and ends the recurrence exactly.
         cramped = op.n <= 4 * len(first.blocks[0]) + 16
-        recurrence = Recurrence(chosen.lanczos, reorth == "full" or cramped, deflate=False)
+        if spectral and reorth == "none" and len(first.blocks[0]) > 1:
+            reorth = "local"  # or the diagonal blocks of H would not stay Hermitian
+        recurrence = Recurrence(chosen.lanczos, "full" if cramped else reorth, deflate=False)
         process = Process(op, first, recurrence, stored_blocks(first, max_steps, max_basis))
         chain, C = process.wanted[0], first.C[0]
         y, rdbi, history = np.zeros((0, 1)), math.nan, list[Step]()
@@ -127,14 +129,17 @@ def _at_rounding_floor(
     y: np.ndarray,
     rng: np.random.Generator,
 ) -> bool:
-    """RDBI has stopped falling, *and* is no more than rounding errors in H alone would make it.
+    """y keeps changing, but not because of the new blocks, and by no more than rounding explains.
 
-    A slow plateau meets the first condition but not the second.
+    On a plateau, such as Lanczos meets while it finds an eigenvalue again, RDBI does not fall
+    either. But there the change still comes with weight on the newest blocks.
     """
-    values = [step.rdbi for step in history[_FIRST_TEST - 1 :]]
-    earlier, recent = [v for v in values[:-_PATIENCE] if v >= 0], np.array(values[-_PATIENCE:])
-    if not (earlier and recent.min() > min(earlier) / 2 and recent.max() < 1e-6):
+    change = np.max([step.rdbi for step in history[-_PATIENCE:]]) * norm(y)
+    if not change < 1e-6 * norm(y):
+        return False
+    newest = chain.edges[-2 - max(_PATIENCE, len(history) // 8)]
+    if norm(y[newest:]) > change / 4:
         return False
     M = target.argument(chain.H[: chain.m])
     noise = rounding_noise(target.f, M, C, y, target.resolution(chain.scale), rng)[0]
-    return bool(recent.max() <= 10 * noise / norm(y))
+    return bool(change <= 10 * noise)

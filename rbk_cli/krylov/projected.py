@@ -34,6 +34,10 @@ class UndefinedError(InputError):
         self.final = final
         if not f.known:
             cause = "f returned NaN or inf: it overflows, or is undefined at an eigenvalue."
+        elif f.name == "sign":
+            cause = (
+                "sign is undefined here: an eigenvalue lies on the imaginary axis, where it jumps."
+            )
         elif f.singular:
             cause = (
                 f"{f.name} is undefined here: t·A + shift·I is singular to working precision. "
@@ -109,8 +113,10 @@ def rounding_noise(
 ) -> np.ndarray:
     """How far each column of y = f(M)·C moves when the columns of M move at random by ``size``."""
     moves = []
-    for _ in range(2):
+    for side in (1j, -1j):
         E = rng.standard_normal(M.shape) * (size / len(M) ** 0.5)
+        if np.iscomplexobj(M):  # one of the two sides lies across any cut on the real axis
+            E = E + side * size * np.eye(len(M))
         C_moved = padded(C, len(M)) + rng.standard_normal(y.shape) * (EPS * norms(C, 0))
         try:
             moves.append(norms(act(f, M + E, C_moved) - y, 0))

@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture(params=["rcba", "rgba", "rlba", "rcbl", "rgbl", "rlbl"])
+def method(request):
+    return request.param

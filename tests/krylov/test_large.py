@@ -1,0 +1,111 @@
+"""A bounded basis, and matrices that stay on disk."""
+
+import itertools
+
+import numpy as np
+import pytest
+import scipy.linalg as sl
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from rbk_cli import ConvergenceWarning, funm_multiply
+from rbk_cli.kernels import dense
+from rbk_cli.krylov import chain, process
+
+
+def error(x, exact):
+    return sl.norm(x - exact) / sl.norm(exact)
+
+
+@pytest.fixture
+def stored(monkeypatch):
+    """How many vectors a chain held, the head included, before each step."""
+    counts, advance = [], chain.Chain.advance
+
+    def counting(self):
+        counts.append(self.edges[-1] - self.forgotten)
+        return advance(self)
+
+    monkeypatch.setattr(chain.Chain, "advance", counting)
+    return counts
+
+
+@pytest.mark.parametrize(("ell", "max_basis"), [(1, 2), (1, 9), (3, 18)])
+def test_the_cap_holds_and_the_result_is_right(method, ell, max_basis, stored):
+    spectrum, B = np.linspace(-8, 0, 500), np.random.default_rng(0).standard_normal((500, ell))
+    times = np.array([1, 0.5j])
+    result = funm_multiply(
+        "exp", sp.diags_array(spectrum), B, t=times, method=method, max_basis=max_basis
+    )
+    assert result.converged
+    assert error(result.x, np.exp(np.outer(times, spectrum))[:, :, None] * B) < 1e-9
+    assert max(stored) * (1 if method[1] == "c" else ell) <= max_basis
+    assert result.matvecs >= (2 if method.endswith("l") else 1) * ell * result.steps
+
+
+def test_the_cap_follows_the_free_memory(monkeypatch, stored):
+    n = 50_000
+    monkeypatch.setattr(process, "available_bytes", lambda: 40 * 8 * n)
+    spectrum = np.linspace(-50, 0, n)
+    result = funm_multiply("exp", sp.diags_array(spectrum), np.ones(n))
+    assert result.converged
+    assert error(result.x, np.exp(spectrum)) < 1e-9
+    assert max(stored) <= 20 < result.steps
+
+
+def test_slow_restarts_do_not_stop_early():
+    spectrum = np.geomspace(1e-2, 1, 300)
+    options = {"hermitian": False, "max_basis": 10, "tol": 1e-6}
+    result = funm_multiply("inv", np.diag(spectrum), np.ones(300), **options)
+    assert result.converged
+    assert error(result.x, 1 / spectrum) < 1e-5
+
+
+@pytest.mark.parametrize(("f", "t"), [("inv", 1), ("exp", 60)])
+def test_restarts_that_diverge_are_reported(f, t):
+    A = np.eye(200, k=1) - np.eye(200, k=-1) + 0.01 * np.eye(200)
+    b = np.random.default_rng(0).standard_normal(200)
+    with pytest.warns(ConvergenceWarning, match="diverge.*max_basis"):
+        assert not funm_multiply(f, A, b, t=t, max_basis=3, max_steps=150).converged
+
+
+def test_a_second_pass_that_differs_is_not_passed_off():
+    spectrum, calls = np.linspace(-8, 0, 300), itertools.count()
+    A = LinearOperator(
+        (300, 300), lambda v: spectrum * v * (1 + 1e-4 * (next(calls) > 26)), dtype=float
+    )
+    with pytest.warns(ConvergenceWarning):
+        assert not funm_multiply("exp", A, np.ones(300), max_basis=4).converged
+
+
+@pytest.mark.parametrize("ell", [1, "auto"])
+def test_a_memory_map_is_read_in_place_once_a_step(tmp_path, monkeypatch, ell):
+    spectrum = np.linspace(0, 1, 2000)
+    np.save(tmp_path / "A.npy", np.diag(spectrum))
+    A, passes, product = np.load(tmp_path / "A.npy", mmap_mode="r"), [], dense.dense_product
+
+    def counting(matrix, *others):
+        passes.append(np.may_share_memory(matrix, A))
+        return product(matrix, *others)
+
+    monkeypatch.setattr(dense, "dense_product", counting)
+    result = funm_multiply("exp", A, np.ones(2000), ell=ell)
+    assert (result.method, passes) == ("rcbl", [True] * result.steps)
+    assert error(result.x, np.exp(spectrum)) < 1e-9
+
+
+@pytest.mark.parametrize("ell", [1, "auto"])
+@pytest.mark.parametrize("symmetric", [True, False])
+def test_a_dask_array_is_read_once_a_step(ell, symmetric):
+    da = pytest.importorskip("dask.array")
+    G = np.random.default_rng(0).standard_normal((120, 120)) / 20
+    G, reads = G + G.T if symmetric else G, []
+
+    def read(chunk):
+        reads.append(chunk.size)
+        return chunk
+
+    A = da.from_array(G, chunks=50).map_blocks(read, meta=np.empty((0, 0)))
+    result = funm_multiply("exp", A, np.ones(120), ell=ell)
+    assert (result.hermitian, sum(reads)) == (symmetric, result.steps * G.size)
+    assert error(result.x, sl.expm(G) @ np.ones(120)) < 1e-9
