@@ -124,15 +124,14 @@ def apply(
     """
     import numpy as np
 
-    from rbk_cli.errors import RunError, unknown_name
+    from rbk_cli.errors import RunError
     from rbk_cli.files.matrix import read_matrix
     from rbk_cli.files.output import Solution, check_fit, check_output, write_csv, write_solution
     from rbk_cli.kernels.checks import is_hermitian
-    from rbk_cli.krylov.functions import FUNCTION_NAMES
+    from rbk_cli.krylov.functions import find_function
     from rbk_cli.krylov.methods import find_method
 
-    if function not in FUNCTION_NAMES:
-        raise unknown_name("function", function, FUNCTION_NAMES)
+    find_function(function)
     if settings["method"] != "auto":
         find_method(settings["method"])
     if rhs not in ("ones", "random"):
@@ -151,7 +150,8 @@ def apply(
         for notice in check_fit(output, b.size * len(t), content.labels is not None):
             _say(f"Note: {notice}")
 
-    result, warned = _solve(function, content.A, b, t=t if len(t) > 1 else t[0], **settings)
+    settings |= {"t": t if len(t) > 1 else t[0], "hermitian": hermitian}
+    result, advice = _solve(function, content.A, b, **settings)
     if mapped:
         _say(f"The matrix is {_symmetry(content.A, result.hermitian)}.")
     _say(
@@ -166,7 +166,7 @@ def apply(
         write_csv(sys.stdout.buffer, solution)
         sys.stdout.buffer.flush()
     if not result.converged:
-        raise RunError(warned)
+        raise RunError(advice)
 
 
 def _say(message: str) -> None:

@@ -2,13 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-
-from rbk_cli.errors import InputError
-from rbk_cli.files.text import excerpt
 
 
 def adjacency_matrix(
@@ -49,11 +45,3 @@ def tidy_label(label: str) -> str:
     if label.isascii():
         return label
     return unicodedata.normalize("NFC", re.sub("[\u00a0\u202f]", " ", label)).strip()
-
-
-def require_distinct(labels: Sequence[str]) -> None:
-    seen = set()
-    for label in labels:
-        if label in seen:
-            raise InputError(f"the label {excerpt(label)} is on more than one row.")
-        seen.add(label)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbk_cli.errors import InputError
+from rbk_cli.files.content import counted
 from rbk_cli.files.numerals import NumberReader
 from rbk_cli.files.table import Row, Table, is_comment, split_rows
 from rbk_cli.files.text import UNDECODED, excerpt, require_decoded, text_blocks
@@ -145,7 +146,7 @@ def _read_cells(
     for line, cells in rows:
         if not needed <= len(cells) <= len(kinds):
             raise InputError(
-                f"line {line}: expected {len(kinds)} values, found {len(cells)}: "
+                f"line {line}: expected {counted(len(kinds), 'value')}, found {len(cells)}: "
                 f"{excerpt(' '.join(cells))}."
             )
         for place in label_places:

@@ -1,20 +1,22 @@
 """Tables of numbers, with or without a header and a column of labels."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from rbk_cli.errors import InputError
-from rbk_cli.files.adjacency import require_distinct, tidy_label
+from rbk_cli.files.adjacency import tidy_label
 from rbk_cli.files.columns import Kind, as_text, estimate_rows, read_columns
 from rbk_cli.files.content import MatrixFile
 from rbk_cli.files.numerals import is_number, parse_number
 from rbk_cli.files.table import Row, Table
+from rbk_cli.files.text import excerpt
 from rbk_cli.memory import require_memory
 
 _LABEL_NAMES = re.compile(r"|(node|vertex|row)?[ _]?(id|label|name|index)?|unnamed: 0", re.I)
-_SPOILED = re.compile(r"\d|^[+-]?(#|nan$|inf|n/?a$)", re.I)  # meant as a number
+_SPOILED = re.compile(r"#|[+-]?(nan|inf|infinity|n/?a)$", re.I)  # where a number should be
 _WIDEST_BARE_EDGE_LIST = 3
 _JUDGED_ROWS = 20
 
@@ -34,13 +36,13 @@ class Grid:
 
 def find_grid(table: Table) -> Grid:
     first, *rest = table.rows
-    judged = first.cells[1:] or first.cells
-    corner = len(first.cells) > 1 and bool(_LABEL_NAMES.fullmatch(first.cells[0]))
-    if not corner and (any(map(is_number, judged)) or is_number(first.cells[0])):
+    if not _is_header(first.cells, rest):
         names, rows, width = None, table.rows, table.width
     elif not rest:
         raise InputError(f"line {first.line} is not numbers, and no data follows it.")
-    elif table.width == 1:  # the header of a single column may have blanks in it
+    elif (
+        table.width == 1 and not table.delimiter
+    ):  # the header of a single column may have blanks in it
         names, rows, width = [" ".join(first.cells)], rest, 1
     else:  # R writes no name for its column of row names
         names, rows = [""] * (len(rest[0].cells) == len(first.cells) + 1) + first.cells, rest
@@ -58,10 +60,24 @@ def find_grid(table: Table) -> Grid:
         for place in (named + keys)[:1]:
             kinds[place] = Kind.LABEL
         for place in range(width if names else 0):
-            remarks = text[place] and not any(_SPOILED.search(row[place]) for row in sample)
+            cells = [row[place] for row in sample if row[place]]
+            remarks = cells and not any(re.search(r"\d", c) or _SPOILED.match(c) for c in cells)
             if kinds[place] is Kind.NUMBER and remarks and kinds.count(Kind.NUMBER) > 1:
                 kinds[place] = Kind.IGNORED
     return Grid(names, rows, kinds)
+
+
+def _is_header(cells: list[str], rest: list[Row]) -> bool:
+    if len(cells) > 1 and _LABEL_NAMES.fullmatch(cells[0]):
+        # After an empty corner, numbers are names only if they count or match the row labels.
+        names = cells[1:]
+        counting = [[str(first + i) for i in range(len(names))] for first in (0, 1)]
+        labels = {row.cells[0] for row in rest}
+        if cells[0] or names in counting or (len(labels) == len(rest) and labels <= set(names)):
+            return True
+    if len(cells) == 1 and (re.match(r"[-−+.(]*\d", cells[0]) or _SPOILED.match(cells[0])):
+        return False
+    return not any(map(is_number, cells))
 
 
 def read_grid(table: Table, grid: Grid) -> tuple[np.ndarray, list[str] | None]:
@@ -73,7 +89,6 @@ def read_grid(table: Table, grid: Grid) -> tuple[np.ndarray, list[str] | None]:
     for block in read_columns(table, grid.rows[0].line, grid.kinds):
         blocks.append(block.numbers)
         labels += [tidy_label(label) for column in block.labels for label in as_text(column)]
-    require_distinct(labels)
     return np.concatenate(blocks), labels or None
 
 
@@ -88,6 +103,9 @@ def read_dense(table: Table) -> MatrixFile:
             f"the table has {A.shape[0]} × {grid.columns} numbers, but a matrix must be square. "
             "If it is an edge list, pass --format edges."
         )
+    if labels and len(set(labels)) < len(labels):
+        repeated = Counter(labels).most_common(1)[0][0]
+        raise InputError(f"the label {excerpt(repeated)} is on more than one row.")
     if not grid.names:
         return MatrixFile(A, labels, "csv")
     names = [

@@ -39,7 +39,10 @@ class _Layout:
 def declares_edges(table: Table) -> bool:
     """Whether a comment or the header says that this is an edge list."""
     marked = any(_KONECT.match(line) or _SNAP.match(line) for line in table.comments)
-    return marked or _names_ends(table.rows[0].cells) or _commented_header(table) is not None
+    header, *rest = (row.cells for row in table.rows)
+    # In a labelled matrix, source and target may be nodes.
+    crossed = bool(rest) and header[1:] == [cells[0] for cells in rest]
+    return marked or (_names_ends(header) and not crossed) or _commented_header(table) is not None
 
 
 def read_edges(table: Table, undirected: bool) -> MatrixFile:

@@ -14,7 +14,7 @@ from rbk_cli.files.table import Table, is_comment
 from rbk_cli.files.text import excerpt, first_characters, text_blocks
 from rbk_cli.memory import require_memory
 
-BANNER = re.compile(r"^[ \t]*%+[ \t]*matrix[ \t]*market[ \t]+(matrix|vector)\b(.*)", re.I | re.M)
+BANNER = re.compile(r"^[ \t]*%+\s*matrix\s*market\s+(matrix|vector)\b(.*)", re.I | re.M)
 
 _VALUES = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 _MIRRORS = {"symmetric": np.positive, "skew-symmetric": np.negative, "hermitian": np.conjugate}

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from scipy import io, sparse
@@ -25,6 +25,9 @@ from rbk_cli.memory import require_memory
 HDF5_MAGIC = b"\x89HDF"
 
 _HEADER_BYTES = 128
+_NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_COMPLEX_FLAG = 0x800
+_MATRIX = 14
 _COMPRESSED = 15  # miCOMPRESSED, the type of a deflated variable
 _NUMERIC_CLASSES = (b"double", b"single", b"logical", b"int", b"uint")
 
@@ -76,9 +79,33 @@ def _unpacked_size(path: Path) -> int:
             if kind == _COMPRESSED:
                 inner = zlib.decompressobj().decompress(file.read(min(size, 4096)), 8)
                 _, size = struct.unpack(f"{order}II", inner)
+            else:  # no checksum covers this one
+                _check_tags(file, order, end)
             total += size
             file.seek(end)
     return total
+
+
+def _check_tags(file: BinaryIO, order: str, end: int) -> None:
+    """Walk the parts of one array. SciPy crashes if it wants numbers and finds another type."""
+    kinds, flags = [], 0
+    while file.tell() < end:
+        start = file.tell()
+        kind, size, word = struct.unpack(f"{order}III", file.read(12).ljust(12, b"\0"))
+        if kind >> 16:  # up to four bytes share the tag
+            kind, size = kind & 0xFFFF, 0
+        if start + 8 + size > end:
+            raise ValueError("an array is damaged")
+        flags = flags if kinds else word
+        kinds.append(kind)
+        if kind == _MATRIX:
+            file.seek(start + 8)
+            _check_tags(file, order, start + 8 + size)
+        file.seek(start + 8 + (size + 7) // 8 * 8)
+    if (array_class := flags & 0xFF) in range(4, 16):  # char, sparse, and the numeric classes
+        parts = 4 + 2 * (array_class == 5) + bool(flags & _COMPLEX_FLAG)
+        if len(kinds) < parts or not _NUMBER_TYPES.issuperset(kinds):
+            raise ValueError("an array is damaged")
 
 
 def _hdf5_arrays(file: Any) -> dict[str, Stored]:

@@ -1,10 +1,11 @@
 """Number the nodes of an edge list in the order of their labels."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
-from itertools import count
+from itertools import count, filterfalse
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,7 @@ from rbk_cli.files.content import IntegerLabels
 from rbk_cli.files.text import excerpt
 
 _NUMERAL = re.compile(r"[+-]?[0-9]{1,100}(\.[0-9]*)?([eE][+-]?[0-9]{1,2})?")
+_INTEGER = re.compile(r"[+-]?[0-9]{1,100}")
 _BATCH_BYTES = 200 * 10**6
 _WORK_BYTES_PER_NAME = 16
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -57,14 +59,10 @@ class Nodes:
         else:
             ids, ends = _compact(_joined(self._waiting))
             labels = IntegerLabels(ids)
-        if isinstance(labels, IntegerLabels) or all(map(str.isdecimal, labels)):
-            if Decimal(labels[-1]) - Decimal(labels[0]) >= len(labels):
-                notices.append(
-                    f"The node ids run from {labels[0]} to {labels[-1]} with gaps. They are "
-                    f"compacted to {len(labels)} rows in ascending order, and kept as labels."
-                )
+        if isinstance(labels, IntegerLabels) or all(map(_INTEGER.fullmatch, labels)):
+            notices += _gaps(labels)
         else:
-            notices += _lookalikes(labels)
+            notices += _suspects(labels)
         return ends, labels
 
     def _encode_waiting(self) -> None:
@@ -144,10 +142,23 @@ def _compact(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ids, places.reshape(ends.shape)
 
 
-def _lookalikes(labels: Sequence[str]) -> list[str]:
+def _gaps(labels: Sequence[str]) -> list[str]:
+    if int(labels[-1]) - int(labels[0]) < len(labels):
+        return []
+    return [
+        f"The node ids run from {labels[0]} to {labels[-1]} with gaps. They are compacted to "
+        f"{len(labels)} rows in ascending order, and kept as labels."
+    ]
+
+
+def _suspects(labels: Sequence[str]) -> list[str]:
+    """A notice of labels that look like slips of the hand."""
+    if 2 * sum(map(str.isdecimal, labels)) > len(labels) > 3:
+        for label in filterfalse(_NUMERAL.fullmatch, labels):
+            return [f"Most node ids are numbers, but {excerpt(label)} is not."]
     seen: dict[str, str] = {}
     for label in labels:
-        twin = seen.setdefault(label.casefold(), label)
+        twin = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
         if twin != label:
-            return [f"{excerpt(twin)} and {excerpt(label)} differ only in case, and are two nodes."]
+            return [f"{excerpt(twin)} and {excerpt(label)} look alike, but are two nodes."]
     return []

@@ -75,6 +75,8 @@ def in_double(A: Any) -> Any:
     require_memory(8 * max(A.shape), f"a sparse matrix of {describe_shape(A.shape)}")
     if hasattr(A, "check_format"):
         A.check_format(full_check=True)  # SciPy's own code would follow a bad index
+        if (np.diff(A.indptr) < 0).any():
+            raise ValueError("the index pointers decrease")
     A = sparse.csr_array(A.astype(dtype, copy=False))
     A.sum_duplicates()
     return A

@@ -58,7 +58,7 @@ def sniff_table(path: Path) -> Table:
     if sample := list(islice(filter(_is_data, lines), _SAMPLE_ROWS)):
         delimiter = hint[1] if hint else _delimiter(sample)
         if rows := list(islice(split_rows(lines, first, delimiter), _SAMPLE_ROWS)):
-            return Table(path, delimiter, comments, _without_title(rows))
+            return Table(path, delimiter, comments, _without_title(rows) if delimiter else rows)
     raise InputError("the file has no data, only comments or blank lines.")
 
 
@@ -159,8 +159,7 @@ def _without_title(rows: list[Row]) -> list[Row]:
     """Drop lone cells of text above a table of several columns."""
     for count, row in enumerate(rows[:10]):
         if len(row.cells) > 1:
-            is_header = not any(map(is_number, row.cells))
-            return rows[count:] if is_header else rows
+            return rows[count:]
         if is_number(row.cells[0]):
             break
     return rows

@@ -20,6 +20,9 @@ from rbk_cli.files.matrix import read_matrix
         ",b,a\na,-2,1.5\nb,4,3\n",
         '"V1" "V2"\n"1" 1.5 -2\n"2" 3 4\n',
         "a,1.5,-2\nb,3,4\n",
+        "My matrix,\n,\n1.5,-2\n3,4\n",
+        ",7,9\n7,1.5,-2\n9,3,4\n",
+        ",source,target\nsource,1.5,-2\ntarget,3,4\n",
     ],
 )
 def test_layouts_however_saved(save, rows, saved, text):
@@ -59,6 +62,7 @@ def test_a_table_that_could_be_either_needs_a_format(save, text):
         ("1.5,2\n3,4\n5,6\n", "3 × 2 numbers.*square"),
         ("1,2,3,4\n5,6,7,8\n", "2 × 4 numbers.*--format edges"),
         ("1.5,2\n#DIV/0!,4\n", "line 2: .*'#DIV/0!'"),
+        (",-2.5,0\n3.25,4.5,1\n0.5,0,2\n", "line 1: .*an empty cell"),
         ("1.5,2\n,4\n", "line 2: .*an empty cell"),
         ("1.5,2\n3,inf\n", "line 2: expected a finite number"),
         ("1.5,2\n3\n", "line 2: expected 2 values"),

@@ -114,7 +114,8 @@ def test_the_file_sets_the_direction(save, rows, text, back):
         ("source,target,count\na,b,5\n", 2, "every edge has weight 1. Ignored: 'count'"),
         ("a b 5\n", 2, "column 3 is read as the weight"),
         ("# Nodes: 9 Edges: 20\n1 2\n", 2, "states 20 edges, but there are only 1"),
-        ("ada bob\nAda bob\n", 3, "differ only in case"),
+        ("ada bob\nAda bob\n", 3, "look alike"),
+        ("1 2\n2 3\n3 #N/A\n", 4, "'#N/A' is not"),
     ],
 )
 def test_guesses_are_announced(save, text, n, notice):

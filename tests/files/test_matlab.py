@@ -93,6 +93,15 @@ def test_cut_short(mat, save):
         read_matrix(save("b.mat", mat(A=A).read_bytes()[:-20]))
 
 
+@pytest.mark.parametrize("byte", [0, 7], ids=["type", "size"])
+def test_a_damaged_tag_does_not_crash(tmp_path, save, byte):
+    scipy.io.savemat(tmp_path / "a.mat", {"A": A})
+    content = bytearray((tmp_path / "a.mat").read_bytes())
+    content[-A.nbytes - 8 + byte] = 200
+    with pytest.raises(InputError, match="damaged"):
+        read_matrix(save("b.mat", content))
+
+
 def test_past_memory(mat, little_memory):
     with pytest.raises(InputError, match="of memory"):
         read_matrix(mat(A=np.zeros((500, 500))))

@@ -71,6 +71,8 @@ def test_a_block_of_unit_vectors_is_not_taken_for_ids(save):
     ("text", "labels", "message"),
     [
         ("1\n2\n", None, "2 × 1 numbers, but the matrix needs 3 rows"),
+        ("n/a\n1\n2\n3\n", None, "line 1: .*'n/a'"),
+        ("b1,b2\n1,\n2,\n3,\n", None, "line 2: expected 2 values"),
         ("1\nnan\n3\n", None, "line 2: expected a finite number"),
         ("1\n#N/A\n2\n3\n", None, "line 2: .*'#N/A'"),
         ("1,5\n2,25\n3,0\n", None, "two columns, or one number with a decimal comma"),

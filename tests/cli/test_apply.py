@@ -1,0 +1,153 @@
+import csv
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from click.testing import CliRunner
+from rbk_cli.files.formats import FORMATS
+from rbk_cli.krylov.functions import FUNCTION_NAMES
+from scipy.linalg import expm
+
+import rbk_cli
+from rbk_cli.cli.main import main
+
+N = 30
+L = 2 * np.eye(N) - np.eye(N, k=1) - np.eye(N, k=-1)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scipy.io.mmwrite("L.mtx", L)
+    np.save("upper.npy", np.triu(L))
+
+
+def apply(line):
+    return CliRunner().invoke(main, ["apply", *line.split()], catch_exceptions=False)
+
+
+def close(x, expected):
+    return np.linalg.norm(x - expected) <= 1e-8 * np.linalg.norm(expected)
+
+
+def test_says_what_it_understood_and_prints_only_the_result():
+    run = apply("L.mtx --function exp --t -0.5 --shift 1 --method rgbl --ell 2")
+    assert run.exit_code == 0
+    assert "n = 30, 88 nonzeros, symmetric" in run.stderr
+    assert "converged: method rgbl, ell = 2" in run.stderr
+    assert "error estimate" in run.stderr
+    x = np.loadtxt(io.StringIO(run.stdout), skiprows=1)
+    assert close(x, expm(np.eye(N) - 0.5 * L).sum(axis=1))
+
+
+def test_several_complex_times_and_right_hand_sides():
+    B = np.random.default_rng(0).standard_normal((N, 2))
+    np.savetxt("B.csv", B, delimiter=",")
+    run = apply("L.mtx --function exp --t -5i,-2j,0.5+1i --rhs B.csv -o new/x.npy")
+    assert (run.exit_code, run.stdout) == (0, "")
+    assert "2 right-hand sides" in run.stderr
+    assert close(np.load("new/x.npy"), [expm(t * L) @ B for t in (-5j, -2j, 0.5 + 1j)])
+
+
+def test_graph_rows_carry_their_labels():
+    Path("g.csv").write_text("source,target\n=1+1,<b>\n<b>,ada\n")
+    Path("b.csv").write_text("node,b\nada,6\n=1+1,1\n<b>,2\n")
+    run = apply("g.csv --function exp --rhs b.csv")
+    assert "not symmetric" in run.stderr
+    x = {row["node"]: float(row["x"]) for row in csv.DictReader(io.StringIO(run.stdout))}
+    assert x == pytest.approx({"ada": 6, "<b>": 2 + 6, "'=1+1": 1 + 2 + 6 / 2})
+    assert "4 nonzeros, symmetric" in apply("g.csv --function exp --undirected").stderr
+
+
+def test_notices_and_format():
+    Path("g.txt").write_text("2 30\n1 2\n")
+    assert apply("g.txt --function exp").exit_code == 2
+    run = apply("g.txt --function exp --format edges")
+    assert "Note: The node ids run from 1 to 30 with gaps" in run.stderr
+    table = np.loadtxt(io.StringIO(run.stdout), delimiter=",", skiprows=1)
+    assert close(table, [[1, 2.5], [2, 2], [30, 1]])
+
+
+def test_the_seed_fixes_a_random_right_hand_side():
+    first, again, other = (
+        apply(f"L.mtx --function exp --rhs random --seed {seed}").stdout for seed in (1, 1, 2)
+    )
+    assert first == again != other
+
+
+def test_not_converged_exits_1_and_keeps_the_iterate():
+    run = apply("L.mtx --function sqrt --rhs random --ell 1 --max-steps 3 -o x.npy")
+    assert run.exit_code == 1
+    assert "max_steps: method" in run.stderr
+    assert np.load("x.npy").shape == (N,)
+
+
+def test_a_bounded_basis():
+    assert apply("L.mtx --function exp --ell 1 --max-basis 8 --tol 1e-11 -o x.npy").exit_code == 0
+    assert close(np.load("x.npy"), expm(L).sum(axis=1))
+
+
+def test_a_long_solve_shows_progress(monkeypatch):
+    assert "Solving" not in apply("L.mtx --function exp").stderr
+    monkeypatch.setattr("rbk_cli.cli.apply._PROGRESS_AFTER_S", 0)
+    assert "Solving: 2 steps" in apply("L.mtx --function exp --ell 1").stderr
+
+
+@pytest.mark.parametrize(("A", "symmetry"), [(L, "is symmetric"), (np.triu(L), "is not symmetric")])
+def test_a_mapped_file_is_read_only_by_the_solver(monkeypatch, A, symmetry):
+    np.save("A.npy", A)
+    monkeypatch.setattr("rbk_cli.files.npy.MAPPED_FROM_BYTES", 0)
+    solve, received = rbk_cli.funm_multiply, []
+
+    def spy(f, A, *args, **options):
+        received.append(type(A))
+        return solve(f, A, *args, **options)
+
+    monkeypatch.setattr(rbk_cli, "funm_multiply", spy)
+    monkeypatch.setattr("rbk_cli.kernels.checks.is_hermitian", pytest.fail)
+    run = apply("A.npy --function exp -o x.npy")
+    assert received == [np.memmap]
+    assert "mapped from disk" in run.stderr and "nonzeros" not in run.stderr
+    assert symmetry in run.stderr
+    assert close(np.load("x.npy"), expm(A).sum(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--function ex", "Did you mean 'exp'"),
+        ("--function exp --method rcbx", "unknown method"),
+        ("--function exp --ell 0", "--ell"),
+        ("--function exp --t 1,,2", "--t"),
+        ("--function exp --t nan", "--t"),
+        ("--function exp --tol nan", "--tol"),
+        ("--function exp --shift 0,5", "--shift"),
+        ("--function exp --rhs one", "not ones, random or a file"),
+        ("--function exp -o x.xlsx", "must end in .csv, .npy, .mtx, .mat"),
+        ("--function exp -o L.mtx/x.csv", "is not a folder"),
+        ("--function exp -o .", "it is a folder"),
+        ("--function exp -o L.mtx", "it is an input"),
+    ],
+)
+def test_bad_options_are_refused_before_reading(options, message):
+    run = apply(f"L.mtx {options}")
+    assert (run.exit_code, run.stdout) == (2, "")
+    assert message in run.stderr
+    assert "Read L.mtx" not in run.stderr
+
+
+def test_bad_matrices_leave_the_old_output():
+    Path("x.csv").write_text("old")
+    np.save("nan.npy", np.diag([1, np.nan]))
+    for line, message in [("upper.npy --method rcbl", "rcba"), ("nan.npy", "nan")]:
+        run = apply(f"{line} --function exp -o x.csv")
+        assert run.exit_code == 2
+        assert message in run.stderr.lower().rpartition("error")[2]
+    assert Path("x.csv").read_text() == "old"
+
+
+def test_help_lists_every_function_and_format():
+    words = apply("--help").stdout.replace(",", " ").replace(".", " ").split()
+    assert {*FUNCTION_NAMES, *FORMATS} <= set(words)
