@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
 import numba
 import numpy as np
@@ -12,9 +13,8 @@ from numba.core.codegen import get_host_cpu_features
 
 Kernel = Callable[..., None]
 
-_FEATURES = (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(
-    ","
-)
+_CHOSEN = vars(config)["CPU_FEATURES"]  # NUMBA_CPU_FEATURES, if set
+_FEATURES = (get_host_cpu_features() if _CHOSEN is None else _CHOSEN).split(",")
 # Doubles in a vector register, and the number of those registers. They only size the tiles: LLVM
 # splits a vector that the CPU lacks, so any values give the right product.
 if "+avx512f" in _FEATURES:
@@ -30,7 +30,7 @@ _TILES = zlib.crc32(Path(__file__).with_name("tiles.py").read_bytes())
 
 def source(dtype: np.dtype | type, ndim: int) -> types.Array:
     """The type of an array that a kernel only reads."""
-    layout = "C" if ndim == 1 else "A"
+    layout: Literal["C", "A"] = "C" if ndim == 1 else "A"
     return types.Array(numba.from_dtype(np.dtype(dtype)), ndim, layout, readonly=True)
 
 

@@ -19,6 +19,8 @@ _DOUBLE, _INT, _INDEX = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
 _AHEAD = 512  # bytes between a load from A and its prefetch
 _LINE = 8  # doubles in a cache line
+# Untyped, since Numba drops the first parameter, its typing context, from the call.
+_tile: Any = intrinsic(prefer_literal=True)
 
 
 class _Emitter:
@@ -88,7 +90,7 @@ def _signature(*arguments: Any) -> Any:
     return types.void(*(types.intp if isinstance(a, types.Integer) else a for a in arguments))
 
 
-@intrinsic(prefer_literal=True)
+@_tile
 def row_tile(
     _: Any, A: Any, i: Any, j0: Any, j1: Any, P: Any, group: Any, sums: Any,
     rows: Any, vectors: Any, depth: Any,
@@ -122,7 +124,7 @@ def row_tile(
     return _signature(A, i, j0, j1, P, group, sums, rows, vectors, depth), emit
 
 
-@intrinsic(prefer_literal=True)
+@_tile
 def column_tile(
     _: Any, A: Any, i: Any, j0: Any, j1: Any, X: Any, Y: Any, c0: Any, sums: Any,
     rows: Any, columns: Any, mirror: Any,
@@ -157,7 +159,7 @@ def column_tile(
     return _signature(A, i, j0, j1, X, Y, c0, sums, rows, columns, mirror), emit
 
 
-@intrinsic(prefer_literal=True)
+@_tile
 def registers(_: Any, like: Any, count: Any) -> tuple[Any, Callable[..., Any]]:
     """A pointer to ``count`` zeros of the type of ``like``, which LLVM can keep in registers."""
     size = count.literal_value

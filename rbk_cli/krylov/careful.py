@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -164,7 +165,7 @@ def _explored(process: Process) -> bool:
             for a, b, c in zip(e, e[1:], e[2:], strict=False)
             if chain.width
         ]
-        if any(later < 1e-3 * earlier for earlier, later in zip(sizes, sizes[1:], strict=False)):
+        if any(later < 1e-3 * earlier for earlier, later in pairwise(sizes)):
             return False
     return True
 
@@ -212,7 +213,7 @@ def _advice(status: Status, process: Process, check: _Check, error: float) -> st
     if status == "max_steps":
         return "Raise max_steps, or make the problem easier with a smaller |t| or a shift."
     if check.ambiguous:
-        return "An eigenvalue lies on the line where f jumps, so rounding picks the result. Shift it off."
+        return "An eigenvalue lies where f jumps, so rounding picks the result. Give a shift."
     if check.size.min() < 1e-290:
         return "The result underflows or vanishes. For exp, a positive shift scales it up."
     return (

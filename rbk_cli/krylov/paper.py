@@ -8,7 +8,7 @@ import numpy as np
 from rbk_cli.errors import InputError
 from rbk_cli.kernels.operator import Operator
 from rbk_cli.kernels.threads import serial_blas
-from rbk_cli.krylov.blocks import norm
+from rbk_cli.krylov.blocks import EPS, norm
 from rbk_cli.krylov.chain import Chain, Recurrence
 from rbk_cli.krylov.functions import find_function
 from rbk_cli.krylov.inputs import as_scalar
@@ -137,8 +137,8 @@ def _at_rounding_floor(
     change = np.max([step.rdbi for step in history[-_PATIENCE:]]) * norm(y)
     if not change < 1e-6 * norm(y):
         return False
-    newest = chain.edges[-2 - max(_PATIENCE, len(history) // 8)]
-    if norm(y[newest:]) > change / 4:
+    newest = y[chain.edges[-2 - max(_PATIENCE, len(history) // 8)] :]
+    if norm(newest) > max(change / 4, 2 * EPS * len(newest) ** 0.5 * norm(y)):
         return False
     M = target.argument(chain.H[: chain.m])
     noise = rounding_noise(target.f, M, C, y, target.resolution(chain.scale), rng)[0]

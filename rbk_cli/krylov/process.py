@@ -17,7 +17,7 @@ _WORK_BLOCKS = 6  # besides the basis: the start, a product, its copies in a ker
 
 @dataclass(frozen=True)
 class Start:
-    """The normalized first block of each chain, and C with B = V₁·C for each that holds some of B."""
+    """The first block V₁ of each chain, and C with B = V₁·C for those that hold some of B."""
 
     blocks: list[np.ndarray]
     C: list[np.ndarray]

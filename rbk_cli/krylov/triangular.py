@@ -59,10 +59,11 @@ def _log(T: np.ndarray) -> np.ndarray:
             break
         if np.linalg.norm(X, 1) <= 0.3:
             np.fill_diagonal(X, np.expm1(diagonal / 2**halvings))  # free of cancellation
-            return 2.0 ** (halvings - 1) * sum(
+            terms = [
                 weight * solve_triangular(identity + (1 + node) / 2 * X, X)
                 for node, weight in zip(_NODES, _WEIGHTS, strict=True)
-            )
+            ]
+            return 2.0 ** (halvings - 1) * np.sum(terms, axis=0)
         root = _sqrt(root)
     raise np.linalg.LinAlgError("no logarithm")
 

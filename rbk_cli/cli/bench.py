@@ -1,0 +1,34 @@
+"""``rbk bench``."""
+
+from pathlib import Path
+
+import click
+
+from rbk_cli.cli.options import out_option
+
+_PARTS = ("products", "solves", "scaling")
+
+
+@click.command()
+@click.option("--quick", is_flag=True, help="Small sizes, under a minute. No target is judged.")
+@click.option(
+    "--only",
+    type=click.Choice(_PARTS),
+    multiple=True,
+    help="Run only this part; may be repeated. products: one A·X. solves: whole solves beside "
+    "SciPy. scaling: growth, a bounded basis, a matrix on disk, compile time.",
+)
+@out_option("results/bench")
+def bench(quick: bool, only: tuple[str, ...], out: Path) -> None:
+    """Time rbk beside NumPy and SciPy on this machine.
+
+    Prints each speed target with the ratio reached, and saves bench.csv, bench.md and bench.png in
+    place of earlier ones. The full run takes about 20 minutes on two cores and up to 13 GB; keep
+    the machine otherwise idle.
+    """
+    from rbk_cli.experiments.bench.run import run_bench
+    from rbk_cli.reporting.bench import write_bench_report
+
+    run_bench([part for part in _PARTS if part in (only or _PARTS)], quick, out)
+    click.echo(write_bench_report(out), nl=False)
+    click.echo(f"Saved in {out}", err=True)

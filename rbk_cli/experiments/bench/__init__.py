@@ -1,0 +1,1 @@
+"""The measurements behind ``rbk bench``. Every comparison is made within one interleaved run."""
