@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ RESAMPLES = 5000
 BOOTSTRAP_SEED = 0
 
 # Each reduces the axis of repetitions in an array of shape (resample, repetition, cell).
-STATISTICS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+STATISTICS: dict[str, Callable[[np.ndarray], Any]] = {
     "mean": partial(np.mean, axis=1),
     "median": partial(np.median, axis=1),
     "min": partial(np.min, axis=1),

@@ -47,4 +47,5 @@ def _read_claim(entry: dict[str, Any], every: Side) -> Claim:
     def side(methods: Any = every.methods, ells: Any = every.ells, **rest: str) -> Side:
         return Side(tuple(methods), tuple(ells), **rest)
 
-    return Claim(**entry | {key: side(**entry[key]) for key in ("of", "against") if key in entry})
+    entry |= {key: side(**entry[key]) for key in ("of", "against") if key in entry}
+    return Claim(**entry)

@@ -3,6 +3,7 @@
 Run as a module on a result folder, this prints the verdicts for ``configs/expected/``.
 """
 
+import json
 import sys
 from collections.abc import Iterator
 
@@ -10,15 +11,24 @@ import numpy as np
 import pandas as pd
 
 from rbk_cli.errors import InputError
-from rbk_cli.experiments.claims import Finding, estimate, resample
+from rbk_cli.experiments.claims import Claim, Finding, estimate, resample
+from rbk_cli.experiments.claims_data import Experiment
 from rbk_cli.experiments.claims_evidence import Evidence, assess
-from rbk_cli.experiments.claims_rules import INCONCLUSIVE, NOT_RUN, RULES
+from rbk_cli.experiments.claims_rules import (
+    DIRECTION_ONLY,
+    INCONCLUSIVE,
+    NOT_REPRODUCED,
+    NOT_RUN,
+    REPRODUCED,
+    RULES,
+)
 from rbk_cli.experiments.results import load_results
+from rbk_cli.krylov.methods import METHODS
 
-ANY = "any"
+_SAVING = {REPRODUCED, DIRECTION_ONLY}
 _ROUNDING_FLOOR = 1e-13  # under this tolerance, rounding decides when RDBI passes it
 
-Expected = dict[str, dict[str, str]]
+Expected = dict[str, dict[str, list[str]]]  # experiment, claim, the verdicts that pass
 
 
 def strict_failures(runs: pd.DataFrame, expected: Expected) -> Iterator[str]:
@@ -36,66 +46,74 @@ def strict_failures(runs: pd.DataFrame, expected: Expected) -> Iterator[str]:
         elif error > experiment.error_bound:
             bound = experiment.error_bound
             yield f"{place}: a true error of {error:.1e} passes the bound {bound:g}."
-        for finding in _untimed(evidence):
+        for finding in _checked(evidence):
             wanted = expected[experiment.name][finding.claim.id]
-            if not _agrees(wanted, finding, evidence):
-                text = finding.claim.text
-                yield f"{place}: '{text}' is now {finding.verdict}; expected: {wanted}."
+            if finding.verdict not in wanted:
+                now = f"'{finding.claim.text}' is now {finding.verdict}"
+                yield f"{place}: {now}; expected: {' or '.join(wanted)}."
 
 
 def format_expected(runs: pd.DataFrame) -> str:
     """The step and accuracy verdicts on ``runs``, as a file for ``configs/expected/``."""
     lines = [
-        "# The verdicts that `rbk reproduce --strict` expects; see docs/reproduction.md.",
-        f'# "{ANY}" marks a count of steps at the rounding floor.',
+        "# What `rbk reproduce --strict` expects: the verdict that was seen, then any that another",
+        "# machine's rounding could give. docs/reproduction.md says how to write this file anew.",
     ]
     for evidence in assess(runs).evidence:
         if not evidence.complete:
             raise InputError(f"{evidence.experiment.place} is missing from these results.")
         lines += ["", f"[{evidence.experiment.name}]  # n = {evidence.n}"]
-        for finding in _untimed(evidence):
-            verdict = ANY if _counts_noise(finding, evidence) else finding.verdict
-            lines.append(f'{finding.claim.id} = "{verdict}"')
+        for finding in _checked(evidence):
+            nearby = _verdicts_within_rounding(finding.claim, evidence) - {finding.verdict}
+            lines.append(f"{finding.claim.id} = {json.dumps([finding.verdict, *sorted(nearby)])}")
     return "\n".join(lines)
 
 
-def _untimed(evidence: Evidence) -> list[Finding]:
-    return [finding for finding in evidence.findings if finding.claim.measure != "time_s"]
+def is_checked(claim: Claim, experiment: Experiment) -> bool:
+    """False for a time, and for steps that rounding alone decides.
+
+    Global and loop-interchange blocks save no steps to speak of, so at the rounding floor their
+    counts differ by chance.
+    """
+    if claim.measure == "steps" and _at_floor(experiment):
+        return METHODS[claim.of.methods[0]].strategy == "classical"
+    return claim.measure != "time_s"
 
 
-def _at_floor(evidence: Evidence) -> bool:
-    return evidence.experiment.spec.tol < _ROUNDING_FLOOR
+def _checked(evidence: Evidence) -> list[Finding]:
+    return [one for one in evidence.findings if is_checked(one.claim, evidence.experiment)]
 
 
-def _counts_noise(finding: Finding, evidence: Evidence) -> bool:
-    return finding.claim.measure == "steps" and finding.unconverged > 0 and _at_floor(evidence)
+def _at_floor(experiment: Experiment) -> bool:
+    return experiment.spec.tol < _ROUNDING_FLOOR
 
 
-def _agrees(wanted: str, finding: Finding, evidence: Evidence) -> bool:
-    if wanted in (ANY, finding.verdict) or _counts_noise(finding, evidence):
-        return True
-    nearby = _verdicts_within_rounding(finding, evidence)
-    return wanted in nearby or (wanted == INCONCLUSIVE and len(nearby) > 1)
-
-
-def _verdicts_within_rounding(finding: Finding, evidence: Evidence) -> set[str]:
+def _verdicts_within_rounding(claim: Claim, evidence: Evidence) -> set[str]:
     """The verdicts that another CPU or thread count could give.
 
-    Rounding can move the stop by a step. At the floor it can move it by two steps or by a quarter
-    of them, and the final RDBI by a factor of 10.
+    Rounding can move the stop by a step. At the floor it can also move the final RDBI by a factor
+    of 10, and it decides the size of a saving in steps, though not its sign.
     """
-    claim = finding.claim
     resampled = resample(claim, evidence.runs)
     if resampled is None:
         return {NOT_RUN}
     subject, baseline = resampled
-    shares = np.linspace(-1, 1, 41)
+    at_floor, shares = _at_floor(evidence.experiment), np.linspace(-1, 1, 41)
     if claim.measure == "steps":
-        reach = max(2, subject[0] / 4) if _at_floor(evidence) else 1
-        moved = [subject + share * reach for share in shares]
+        moved = [subject + share for share in shares]
     else:
-        moved = [subject * 10**share for share in shares] if _at_floor(evidence) else [subject]
-    return {RULES[claim.kind].decide(estimate(values, baseline), claim.paper) for values in moved}
+        moved = [subject * 10**share for share in shares] if at_floor else [subject]
+    decide = RULES[claim.kind].decide
+    verdicts = {decide(estimate(values, baseline), claim.paper) for values in moved}
+    if (
+        at_floor
+        and claim.kind == "percent"
+        and decide(estimate(*resampled), claim.paper) in _SAVING
+    ):
+        verdicts |= _SAVING
+    if at_floor or (NOT_REPRODUCED in verdicts and len(verdicts) > 1):
+        verdicts.add(INCONCLUSIVE)  # noise could straddle the rule's limit
+    return verdicts
 
 
 if __name__ == "__main__":

@@ -15,8 +15,8 @@ from rbk_cli.files.atomic import atomic_write
 from rbk_cli.gallery.build import build_problem
 from rbk_cli.gallery.datasets import DataUnavailable
 from rbk_cli.gallery.registry import ProblemSpec
-from rbk_cli.kernels.operator import as_operator
-from rbk_cli.kernels.threads import default_threads, use_threads
+from rbk_cli.kernels.operator import KERNELS, as_operator
+from rbk_cli.kernels.threads import default_threads, serial_blas, use_threads
 from rbk_cli.memory import require_memory
 
 PRODUCTS = "products.csv"
@@ -30,7 +30,6 @@ PRODUCT_COLUMNS = {
     "threads": WHOLE,
     "environment": TEXT,
 }
-KERNELS = ("tuned", "blas")
 
 # Each kernel gets this many rounds over the block sizes, and more until its seconds are spent.
 _LEAST_ROUNDS, _MOST_ROUNDS, _SECONDS = 3, 15, 4.0
@@ -74,7 +73,7 @@ def _time_products(spec: ProblemSpec) -> Iterator[dict[str, Any]]:
         A = build_problem(spec, 0, reference=False).A
     blocks = {ell: rng.standard_normal((ell, spec.n)) for ell in PAPER_BLOCK_SIZES}
     threads = default_threads()
-    with use_threads(threads):
+    with use_threads(threads), serial_blas():  # as in a solve
         for kernel in KERNELS:  # one after the other, since idle BLAS threads slow our kernels
             operator = as_operator(A, hermitian=spec.hermitian, kernel=kernel)
             for X in blocks.values():

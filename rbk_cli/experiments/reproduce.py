@@ -48,7 +48,7 @@ def run_experiments(size: str, out: Path, scheduler: str | None = None) -> pd.Da
 def _batches(size: str) -> list[list[Sweep]]:
     """Each network's sweeps, so that a missing one is noticed at once, then all the others."""
     networks: dict[str, list[Sweep]] = defaultdict(list)
-    generated = []
+    generated: list[Sweep] = []
     for path in sorted(shipped_folder("configs").glob("*.toml"), key=_paper_first):
         config = load_config(path)
         for name in config.problem:

@@ -43,7 +43,7 @@ def true_error(assessment: Assessment) -> list[Block]:
 
 
 def single_vector(assessment: Assessment, runs: pd.DataFrame) -> list[Block]:
-    pairs = []
+    pairs: list[Pair] = []
     for evidence in assessment.evidence:
         if not evidence.experiment.spec.dense:
             single = companions(evidence, runs).query("ell == 1")
@@ -61,7 +61,7 @@ def single_vector(assessment: Assessment, runs: pd.DataFrame) -> list[Block]:
 
 
 def random_start(assessment: Assessment, runs: pd.DataFrame) -> list[Block]:
-    pairs = list(_variants(assessment, runs, start="random"))
+    pairs = list(_variants(assessment, runs, start="random", reorth="full"))
     if not pairs:
         return [_NOT_RUN]
     errors = [variant["rel_error"].median() for _, variant in pairs]
@@ -69,9 +69,12 @@ def random_start(assessment: Assessment, runs: pd.DataFrame) -> list[Block]:
     return [
         Text(
             "The paper's equation 2 starts from random vectors alone; the paper rejects it and "
-            "shows no data. The Krylov space then lacks b, so only the part of f(A)b in the "
-            f"dominant eigenvectors is found. In at most {limit} steps the median true error is "
-            f"between {scientific(min(errors))} and {scientific(max(errors))}, by problem."
+            "shows no data. The Krylov space then holds only the part of b in the dominant "
+            "eigenvectors. That is enough where b lies in their span or f makes the rest "
+            "negligible; elsewhere RDBI can settle on a wrong answer. These runs are "
+            "reorthogonalized, since b must be projected on the basis. "
+            f"In at most {limit} steps the median true error is between "
+            f"{scientific(min(errors))} and {scientific(max(errors))}, by problem."
         ),
         _comparison(pairs, "start"),
     ]

@@ -11,9 +11,9 @@ from rbk_cli.experiments.claims import Finding
 from rbk_cli.experiments.claims_evidence import Assessment, Evidence
 from rbk_cli.experiments.claims_rules import DIRECTION_ONLY, NOT_REPRODUCED, POINTS, REPRODUCED
 from rbk_cli.reporting.numerals import percent
-from rbk_cli.reporting.style import BLUE, GREY, ORANGE, VERMILION, WIDTH
+from rbk_cli.reporting.style import BLUE, GREY, ORANGE, VERMILION, WIDTH, Look
 
-PAPER_LOOK = {"marker": "|", "color": "black", "markersize": 9, "markeredgewidth": 1.4}
+_PAPER: Look = {"marker": "|", "color": "black", "markersize": 9, "markeredgewidth": 1.4}
 _LOOKS = {REPRODUCED: (BLUE, "o"), DIRECTION_ONLY: (ORANGE, "s"), NOT_REPRODUCED: (VERMILION, "X")}
 _RIGHT_EDGE = 60  # percent
 
@@ -49,7 +49,7 @@ def draw_verdicts(assessment: Assessment) -> Figure | None:
             _draw_ours(axes, place, finding)
     axes.set(xlim=(-100, _RIGHT_EDGE + 4), xlabel="Change (below zero is a saving)")
     handles = [
-        Line2D([], [], linestyle="", label=f"Paper, with ±{POINTS} points", **PAPER_LOOK),
+        Line2D([], [], linestyle="", label=f"Paper, with ±{POINTS} points", **_PAPER),
         Line2D([], [], marker="o", color=GREY, label="Ours, with its 95% interval"),
     ]
     figure.legend(handles=handles, loc="outside lower center", ncols=2)
@@ -61,7 +61,7 @@ def draw_paper_side(axes: Axes, rows: Sequence[Row]) -> None:
     places = range(len(rows))
     paper = [finding.claim.paper for _, finding in rows]
     axes.barh(places, 2 * POINTS, 0.6, [value - POINTS for value in paper], color="#e2e2e2")
-    axes.plot(paper, places, linestyle="", label="Paper", **PAPER_LOOK)
+    axes.plot(paper, places, linestyle="", label="Paper", **_PAPER)
     labels = [
         f"{finding.claim.text.partition(' (')[0]}  (Fig. {evidence.experiment.place.split()[-1]})"
         for evidence, finding in rows

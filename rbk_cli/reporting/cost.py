@@ -9,7 +9,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from rbk_cli.experiments.claims_evidence import Assessment, Evidence
-from rbk_cli.experiments.products import KERNELS, matrix_kind
+from rbk_cli.experiments.products import matrix_kind
 from rbk_cli.krylov.methods import METHODS
 from rbk_cli.reporting.changes import Row, draw_paper_side, percent_rows
 from rbk_cli.reporting.document import Block, Picture, Text
@@ -20,6 +20,7 @@ from rbk_cli.reporting.style import (
     MARKERS,
     VERMILION,
     WIDTH,
+    Look,
     plot_style,
     save_figure,
 )
@@ -46,7 +47,7 @@ def cost_blocks(assessment: Assessment, products: pd.DataFrame, stem: Path) -> l
     means = _cell_means(predictions)
     with plot_style():
         figure = Figure(figsize=(WIDTH, 5.2))
-        upper, lower = figure.subfigures(2, height_ratios=(2, 3)).flat
+        upper, lower = figure.subfigures(2, height_ratios=(2, 3), squeeze=False).flat
         _draw_costs(upper, pd.concat(rows for _, rows in timed))
         left, right = lower.subplots(1, 2, width_ratios=(1.15, 1))
         _draw_agreement(left, means)
@@ -55,8 +56,8 @@ def cost_blocks(assessment: Assessment, products: pd.DataFrame, stem: Path) -> l
     return [
         Text(
             "A block saves time only if the steps fall by more than the cost of a step rises. "
-            "The top row times one product with A, apart from any solve. Below, each solve's "
-            "time is predicted as steps × that cost, with nothing fitted."
+            "The top row times one product with A, apart from any solve (median and quartiles). "
+            "Below, each solve's time is predicted as steps × that cost, with nothing fitted."
         ),
         Picture(path, "Cost of a block product against ℓ, and predicted against measured time"),
         Text(" ".join([*_growth(*timed[0]), *_shares(means)])),
@@ -105,28 +106,26 @@ def _growth(evidence: Evidence, products: pd.DataFrame) -> list[str]:
 
 def _shares(means: pd.DataFrame) -> list[str]:
     sentences = []
-    for dense, cells in means.groupby("dense", sort=False):
+    for dense, cells in means[::-1].groupby("dense", sort=False):
         share = cells["time_s"] / cells["measured_s"]
-        sentences.insert(
-            0,
+        sentences.append(
             f"On the {'dense problems' if dense else 'networks'} the prediction is "
             f"{share.median():.0%} of the measured time in the median over methods and ℓ "
             f"(from {share.min():.0%} to {share.max():.0%}).",
         )
-    return [*sentences, "What is missing goes to orthogonalization and to f(H)."]
+    return [*sentences, "The rest, orthogonalization and f(H), weighs more on a cheap product."]
 
 
 def _draw_costs(figure: SubFigure, products: pd.DataFrame) -> None:
     matrices = products.groupby(["matrix", "n"], sort=False)
     grid = figure.subplots(1, len(matrices), squeeze=False)[0]
     for axes, ((matrix, n), rows) in zip(grid, matrices, strict=True):
-        for kernel, colour, marker in zip(KERNELS, COLOURS, MARKERS, strict=False):
+        for kernel, colour, marker in zip(_KERNEL_LABELS, COLOURS, MARKERS, strict=False):
             times = rows[rows["kernel"] == kernel].groupby("ell")["time_s"]
-            ms = 1000 * times.agg(["min", "median", "max"])
-            axes.plot(ms["median"], color=colour, marker=marker, label=_KERNEL_LABELS[kernel])
-            axes.fill_between(ms.index, ms["min"], ms["max"], color=colour, alpha=0.15, lw=0)
-        top = 1250 * rows.groupby(["kernel", "ell"])["time_s"].median().max()
-        axes.set(xlabel=r"Block size $\ell$", ylim=(0, top), xticks=(1, 5, 10, 15, 20))
+            ms = 1000 * times.quantile([0.25, 0.5, 0.75]).unstack()
+            axes.plot(ms[0.5], color=colour, marker=marker, label=_KERNEL_LABELS[kernel])
+            axes.fill_between(ms.index, ms[0.25], ms[0.75], color=colour, alpha=0.15, lw=0)
+        axes.set(xlabel=r"Block size $\ell$", ylim=(0, None), xticks=(1, 5, 10, 15, 20))
         axes.set_title(f"{matrix}\nn = {n}", fontsize=8)
     grid[0].set_ylabel("One product (ms)")
     figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
@@ -157,10 +156,11 @@ def _draw_claims(axes: Axes, measured: Assessment, predicted: Assessment) -> Non
         axes.set_visible(False)
         return
     draw_paper_side(axes, list(expected.values()))
-    for label, rows, look in (
+    series: list[tuple[str, dict[tuple[str, str], Row], Look]] = [
         ("Steps × cost", expected, {"marker": "s", "color": VERMILION, "mfc": "none", "ms": 6}),
         ("Measured", actual, {"marker": "o", "color": BLUE, "ms": 4}),
-    ):
+    ]
+    for label, rows, look in series:
         values = [ours.value for key in expected if (ours := rows[key][1].ours)]
         axes.plot(values, range(len(values)), linestyle="", label=label, **look)
     axes.use_sticky_edges = False

@@ -5,13 +5,13 @@ backquotes around code.
 """
 
 import base64
+import html
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import jinja2
-from markupsafe import Markup, escape
 
 from rbk_cli.files.atomic import atomic_write
 
@@ -53,9 +53,10 @@ class Link:
 
 @dataclass(frozen=True)
 class Badge:
-    """A table cell that holds a verdict."""
+    """A table cell in the colour of a verdict."""
 
     text: str
+    verdict: str
 
 
 Cell = str | Link | Badge
@@ -95,9 +96,10 @@ def as_html(blocks: Sequence[Block]) -> str:
     environment.filters |= {
         "kind": lambda value: type(value).__name__,
         "base64": lambda path: base64.b64encode(path.read_bytes()).decode(),
-        "with_code": lambda text: Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(text))),
+        "with_code": lambda text: re.sub("`([^`]+)`", r"<code>\1</code>", html.escape(text)),
     }
-    return environment.get_template("page.html").render(blocks=blocks) + "\n"
+    page = environment.get_template("page.html").render(blocks=blocks)
+    return page.replace(" = ", "&nbsp;=&nbsp;") + "\n"
 
 
 def _markdown(block: Block, folder: Path) -> str:

@@ -1,8 +1,8 @@
 """The paper's figure: a column per method, with RDBI above and time below."""
 
 import math
+import re
 import textwrap
-from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -16,12 +16,12 @@ from matplotlib.ticker import MaxNLocator
 
 from rbk_cli.krylov.methods import METHODS
 from rbk_cli.reporting.groups import Group
-from rbk_cli.reporting.style import GREY, MARKERS, WIDTH, decades, literal
+from rbk_cli.reporting.style import GREY, MARKERS, WIDTH, Look, decades, literal
+from rbk_cli.reporting.tables import outcomes
 
 _MOST_LABELS = 20  # block sizes that can be labelled along one panel
-_MOST_MARKERS = 40  # along one curve
-
-Look = dict[str, Any]
+_MOST_UPRIGHT = 7  # labels that fit there without being turned
+_MOST_MARKERS = 25  # along one curve
 
 
 def draw_grid(group: Group) -> Figure:
@@ -29,11 +29,16 @@ def draw_grid(group: Group) -> Figure:
     width = max(4.6, WIDTH * (len(methods) + 0.6) / 3.6)
     figure = Figure(figsize=(width, 5.2))
     top, bottom = figure.subplots(2, len(methods), sharex="row", sharey="row", squeeze=False)
-    colours = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(ells)))
     few = len(ells) <= len(MARKERS)
+    # Among many block sizes the smallest differ most, so they get more of the scale.
+    shades = np.linspace(0, 1, len(ells)) if few else np.log(np.arange(len(ells)) + 2) - np.log(2)
+    colours = mpl.colormaps["viridis"](0.9 * shades / (shades[-1] or 1))
+    # Later curves are thinner, so that those they coincide with still show.
+    weights = np.linspace(1, 0.5, len(ells))
+    markers = MARKERS if few else "." * len(ells)
     looks = {
-        ell: {"color": colour, "marker": MARKERS[place] if few else "."}
-        for place, (ell, colour) in enumerate(zip(ells, colours, strict=True))
+        ell: {"color": colour, "marker": marker, "lw": 1.5 * weight, "ms": 4.8 * weight}
+        for ell, colour, marker, weight in zip(ells, colours, markers, weights, strict=False)
     }
 
     steps = group.history.dropna(subset="rdbi").merge(group.runs[["run_id", "method", "ell"]])
@@ -63,16 +68,16 @@ def draw_grid(group: Group) -> Figure:
         bar.set_ticks(places := _labelled(ells, 10), labels=[str(ells[i]) for i in places])
         bar.set_label(r"Block size $\ell$")
 
-    letters = round(width * 15)
-    name = textwrap.wrap(literal(group.problem), round(width * 8), max_lines=2, placeholder="…")
-    settings = textwrap.wrap(literal(group.settings), round(width * 12), max_lines=3)
-    figure.suptitle("\n".join([*name, *settings]), fontsize=9)
-    figure.supxlabel(textwrap.fill(_key(group, steps), letters), fontsize=7, color=GREY)
+    title = [_wrap(group.problem, width * 8, 2), _wrap(group.settings, width * 12.5, 3)]
+    figure.suptitle("\n".join(title), fontsize=9)
+    key = [_wrap(line, width * 17, 2) for line in _key(group, steps)]
+    figure.supxlabel("\n".join(key), fontsize=7, color=GREY)
     return figure
 
 
 def _draw_rdbi(axes: Axes, steps: pd.DataFrame, looks: dict[int, Look], floor: float) -> None:
     """At each step, the mean and the range over the runs that got so far."""
+    alpha = min(0.15, 1.2 / len(looks))
     for ell, rows in steps.groupby("ell"):
         look = looks[ell]
         spread = rows.groupby("step")["rdbi"].agg(["min", "mean", "max"])
@@ -80,7 +85,7 @@ def _draw_rdbi(axes: Axes, steps: pd.DataFrame, looks: dict[int, Look], floor: f
         if len(shown) == 1:
             axes.vlines(shown.index, shown["min"], shown["max"], look["color"], alpha=0.4)
         axes.fill_between(
-            shown.index, shown["min"], shown["max"], color=look["color"], alpha=0.15, linewidth=0
+            shown.index, shown["min"], shown["max"], color=look["color"], alpha=alpha, linewidth=0
         )
         axes.plot(shown["mean"], markevery=math.ceil(len(shown) / _MOST_MARKERS), **look)
         if (zeros := spread["mean"] == 0).any():
@@ -98,7 +103,7 @@ def _draw_time(axes: Axes, runs: pd.DataFrame, looks: dict[int, Look]) -> None:
     places = np.arange(len(ells))
     axes.bar(places, time["mean"], 0.75, color=[look["color"] for look in looks.values()])
     for edge, width in (("white", 1.6), ("black", 0.8)):  # visible on a dark bar too
-        axes.vlines(places, time["min"], time["max"], edge, linewidth=width)
+        axes.vlines(places, time["min"], time["max"], edge, linewidth=width, snap=False)
     margin = max(0.7, (4 - len(ells)) / 2)
     axes.set(xlabel=r"Block size $\ell$", xlim=(-margin, len(ells) - 1 + margin))
     axes.set_xticks(ticks := _labelled(ells, 10), [str(ells[place]) for place in ticks])
@@ -107,11 +112,11 @@ def _draw_time(axes: Axes, runs: pd.DataFrame, looks: dict[int, Look]) -> None:
     short = set(runs.loc[runs["status"] != "converged", "ell"])
     ticks = _labelled(ells, _MOST_LABELS)
     labels = [
-        ("–" if math.isnan(mean) else f"{round(mean, 1 if mean < 100 else 0):g}")
+        ("–" if math.isnan(mean) else f"{round(mean, 1 if mean < 10 else 0):g}")
         + ("*" if ell in short else "")
         for ell, mean in steps.iloc[ticks].items()
     ]
-    crowded = len(labels) * max(map(len, labels)) > 28
+    crowded = len(labels) > _MOST_UPRIGHT
     edge_axis = axes.secondary_xaxis("top")
     edge_axis.set_xticks(ticks, labels, rotation=90 if crowded else 0, fontsize=6, color=GREY)
     edge_axis.set_xlabel("Mean steps", color=GREY, fontsize=7)
@@ -131,14 +136,21 @@ def _method_title(name: str) -> str:
     return f"{name.upper()} ({METHODS[name].strategy})"
 
 
-def _key(group: Group, steps: pd.DataFrame) -> str:
+def _wrap(text: str, letters: float, lines: int) -> str:
+    """At most ``lines`` lines, broken after a comma or a full stop where that is possible."""
+    joined = re.sub("(?<![,.]) ", "\xa0", text)
+    wrapped = textwrap.wrap(joined, round(letters), break_on_hyphens=False)
+    shown = [literal(line.replace("\xa0", " ")) for line in wrapped[:lines]]
+    return "\n".join(shown) + "…" * (len(wrapped) > lines)
+
+
+def _key(group: Group, steps: pd.DataFrame) -> list[str]:
     notes = ["Dashed: tolerance."]
     if group.runs.duplicated(["method", "ell"]).any():
-        notes.append("Bands and whiskers: least to greatest over the runs.")
+        notes.append("Bands and whiskers: range over the runs.")
     if (steps.groupby(["method", "ell", "step"])["rdbi"].max() == 0).any():
         notes.append("▽ RDBI is exactly zero.")
-    counts = group.runs["status"].value_counts().drop("converged", errors="ignore")
-    if len(counts):
-        outcomes = ", ".join(f"{count} {literal(status)}" for status, count in counts.items())
-        notes.append(f"* Not all runs converged: {outcomes}.")
-    return " ".join(notes)
+    lines = [" ".join(notes)]
+    if len(short := group.runs[group.runs["status"] != "converged"]):
+        lines.append(f"* Not all runs converged: {outcomes(short)}.")
+    return lines

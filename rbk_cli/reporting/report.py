@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from rbk_cli.errors import InputError
 from rbk_cli.experiments.claims import REPETITIONS
 from rbk_cli.experiments.claims_evidence import Assessment, Evidence, assess
@@ -27,6 +29,7 @@ from rbk_cli.reporting.document import (
 )
 from rbk_cli.reporting.figures import FIGURES, write_group
 from rbk_cli.reporting.groups import split_groups
+from rbk_cli.reporting.numerals import scientific
 from rbk_cli.reporting.style import plot_style, save_figure
 from rbk_cli.reporting.tables import five_numbers, outcomes
 
@@ -47,7 +50,7 @@ def write_report(folder: Path) -> Assessment:
         )
     require_writable(folder / FIGURES)
     require_writable(folder)
-    pictures = {}
+    pictures: dict[str, Path] = {}
     for group in split_groups(results):
         pictures |= dict.fromkeys(group.runs["run_id"], write_group(group, folder)[0])
 
@@ -104,7 +107,7 @@ def _overview(assessment: Assessment, results: Results, folder: Path) -> list[Bl
                 "that completed the most experiments."
             )
         )
-    blocks.append(verdicts.by_topic(assessment))
+    blocks += [verdicts.by_topic(assessment), _largest_error(assessment)]
     with plot_style():
         if figure := draw_verdicts(assessment):
             (path,) = save_figure(figure, folder / FIGURES / _VERDICTS)
@@ -121,6 +124,14 @@ def _overview(assessment: Assessment, results: Results, folder: Path) -> list[Bl
         ),
         verdicts.count_table("Experiment", rows),
     ]
+
+
+def _largest_error(assessment: Assessment) -> Text:
+    error = pd.concat(evidence.runs for evidence in assessment.evidence)["rel_error"].max()
+    return Text(
+        "The paper reports no true error. The largest relative error in "
+        f"our runs of its experiments is {scientific(error)}."
+    )
 
 
 def _heading(evidence: Evidence) -> Heading:

@@ -1,6 +1,7 @@
 """The paper's five-number tables, as Markdown and as LaTeX."""
 
 import re
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from rbk_cli.reporting.groups import Group, ordered_methods
 from rbk_cli.reporting.numerals import scientific, significant
 from rbk_cli.reporting.style import code_point
 
-_MEASURES = {
+_MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "rdbi": ("RDBI", partial(scientific, digits=3)),
     "time_s": ("Time (s)", significant),
     "steps": ("Steps", significant),
@@ -67,7 +68,7 @@ def _latex_table(table: Table, caption: str) -> list[str]:
     lines = [
         r"\noindent\begin{minipage}{\linewidth}\centering\footnotesize",
         latex_text(caption) + r"\par\smallskip",
-        r"\setlength{\tabcolsep}{4pt}",
+        r"\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.3}",
         r"\begin{tabular}{llrrrrr}",
     ]
     for row in [table.header, *table.rows]:

@@ -14,16 +14,16 @@ from rbk_cli.reporting.document import Badge, Block, Bullets, Cell, Table, Text
 from rbk_cli.reporting.numerals import MISSING, percent, scientific, significant
 
 _ACCURACY = "Every method reaches the stated RDBI"
-_RANKING = "How the three methods compare in time and steps"
+_RANKING = "The classical method beats the other two, except on wiki-Vote"
 _BLOCKS = {
-    (True, "steps"): "Classical method: what random vectors do to the steps",
-    (True, "time_s"): "Classical method: what they do to the time",
-    (False, "steps"): "Global and loop-interchange: what they do to the steps",
-    (False, "time_s"): "Global and loop-interchange: what they do to the time",
+    (True, "steps"): "Classical blocks save steps",
+    (True, "time_s"): "Classical blocks save time, up to some ℓ",
+    (False, "steps"): "Global and loop-interchange blocks save a few steps, or none",
+    (False, "time_s"): "Global and loop-interchange blocks save a little time, or none",
 }
 
 
-def topic(claim: Claim) -> str:
+def _topic(claim: Claim) -> str:
     if claim.measure == "rdbi":
         return _ACCURACY
     if claim.against is None or claim.against.methods != claim.of.methods:
@@ -34,17 +34,17 @@ def topic(claim: Claim) -> str:
 def by_topic(assessment: Assessment) -> Table:
     findings = defaultdict(list)
     for finding in assessment.findings:
-        findings[topic(finding.claim)].append(finding)
+        findings[_topic(finding.claim)].append(finding)
     topics = [_ACCURACY, *_BLOCKS.values(), _RANKING]
-    return count_table("The paper's claims on", [(name, findings[name]) for name in topics])
+    return count_table("The paper says", [(name, findings[name]) for name in topics])
 
 
 def count_table(heading: str, groups: Sequence[tuple[Cell, list[Finding]]]) -> Table:
     """A row for each group, and a column for each verdict that occurs."""
     counts = [Counter(finding.verdict for finding in findings) for _, findings in groups]
     verdicts = [verdict for verdict in VERDICTS if any(count[verdict] for count in counts)]
-    rows = [
-        [label, *(str(count[verdict] or "") for verdict in verdicts)]
+    rows: list[list[Cell]] = [
+        [label, *(Badge(str(count[name]), name) if count[name] else "" for name in verdicts)]
         for (label, _), count in zip(groups, counts, strict=True)
     ]
     return Table([heading, *map(str.capitalize, verdicts)], rows, stacks=True)
@@ -58,7 +58,15 @@ def claim_blocks(findings: list[Finding]) -> list[Block]:
         if ours:
             value = _show(claim, ours.value) + (" †" if finding.unconverged else "")
             interval = f"{_show(claim, ours.low)} to {_show(claim, ours.high)}"
-        rows.append([claim.text, Badge(finding.verdict), _paper_value(claim), value, interval])
+        rows.append(
+            [
+                claim.text,
+                Badge(finding.verdict, finding.verdict),
+                _paper_value(claim),
+                value,
+                interval,
+            ]
+        )
     header = ["Claim", "Verdict", "Paper", "Ours", "95% interval"]
     blocks: list[Block] = [Table(header, rows, text_columns=2, stacks=True)]
     if any(finding.unconverged for finding in findings):
@@ -102,7 +110,7 @@ def rule_blocks() -> list[Block]:
     rows = [[re.sub("{.*}", "x", rule.label), rule.wording] for rule in RULES.values()]
     return [
         Text(
-            "The claims and these rules were fixed before any result was seen. A change is a mean "
+            "The claims and these rules were fixed before the experiments ran. A change is a mean "
             "over the repetitions against its baseline, in percent, unless the claim names "
             "another statistic."
         ),

@@ -6,6 +6,7 @@ from scipy import stats
 from rbk_cli.experiments.claims import STATISTICS, Claim, Side, judge
 from rbk_cli.experiments.claims_data import paper_experiments
 from rbk_cli.experiments.claims_rules import RULES
+from rbk_cli.experiments.claims_strict import is_checked
 from rbk_cli.experiments.reproduce import DENSE_N, expected_verdicts
 
 NOISE = np.linspace(-1, 1, 15)
@@ -128,8 +129,8 @@ def test_each_shipped_claim_can_be_judged_on_its_config(experiment):
 
 
 @pytest.mark.parametrize("size", DENSE_N)
-def test_exactly_the_untimed_claims_have_an_expected_verdict(size):
+def test_exactly_the_checked_claims_have_an_expected_verdict(size):
     assert {name: set(table) for name, table in expected_verdicts(size).items()} == {
-        one.name: {claim.id for claim in one.claims if claim.measure != "time_s"}
+        one.name: {claim.id for claim in one.claims if is_checked(claim, one)}
         for one in paper_experiments()
     }

@@ -27,7 +27,7 @@ def offline(tmp_path, monkeypatch):
     """A short paper of two configs, whose network can only be sought at a closed local port."""
     configs = tmp_path / "configs"
     (configs / "expected").mkdir(parents=True)
-    (configs / "expected/ci.toml").touch()
+    (configs / "expected/ci.toml").write_text("[fig3-shaw]\n")
     (configs / "fig.toml").write_text('problem = "shaw"\nmethod = "rcbl"\nell = "1,15"\n')
     (configs / "table.toml").write_text('problem = "internet"\nell = 3\n')
     monkeypatch.setattr(reproduce, "shipped_folder", lambda _: configs)

@@ -71,11 +71,12 @@ def altered(runs, where, **columns):
 
 
 def test_strict_ignores_timings_and_what_rounding_decides(paper, expected):
-    assert expected["fig2-phillips"]["rlbl-steps-1-3"] == "not reproduced"
+    assert expected["fig2-phillips"]["rlbl-steps-1-3"][0] == "not reproduced"
     runs = paper.assign(time_s=paper["time_s"][::-1].to_numpy())
     runs = altered(runs, "problem == 'phillips' and method == 'rlbl' and ell == 3", steps=19)
-    floor = "problem == 'baart-sqrt-random' and ell > 1"
-    runs = altered(runs, floor, steps=40, status="stagnated")
+    floor = "problem == 'shaw-inverse' and ell == 15 and method"
+    runs = altered(runs, f"{floor} == 'rcbl'", steps=12, status="stagnated")
+    runs = altered(runs, f"{floor} == 'rlbl'", steps=15)
     assert list(strict_failures(runs, expected)) == []
 
 
@@ -83,13 +84,13 @@ def test_strict_names_each_failure(paper, expected):
     runs = altered(paper, "problem == 'baart' and ell == 2 and rep == 0", rel_error=2e-8)
     runs = altered(runs, "problem == 'phillips' and ell == 2 and rep == 0", rdbi=2e-10)
     runs = altered(runs, "problem == 'shaw' and ell == 2 and rep == 0", rel_error=np.nan)
-    runs = altered(runs, "problem == 'shaw-inverse' and method == 'rcbl' and ell == 15", steps=16)
+    runs = altered(runs, "problem == 'shaw-inverse' and method == 'rcbl' and ell == 15", steps=20)
     assert list(strict_failures(runs.query("problem != 'internet'"), expected)) == [
         "Figure 1 (baart): a true error of 2.0e-08 passes the bound 1e-08.",
         "Figure 2 (phillips): 'Largest final RDBI of any method and ℓ' is now not reproduced; "
         "expected: reproduced.",
         "Figure 3 (shaw): a solve failed, or has no true error.",
-        "Figure 6 (shaw-inverse): 'RCBL steps, ℓ = 1 → 15' is now direction only; "
-        "expected: reproduced.",
+        "Figure 6 (shaw-inverse): 'RCBL steps, ℓ = 1 → 15' is now not reproduced; "
+        "expected: reproduced or direction only or inconclusive.",
         "Table 2 (internet) was not run in full on one kind of machine.",
     ]

@@ -14,7 +14,9 @@ def folder(tmp_path_factory, made_up, save, rbk):
         tmp_path_factory.mktemp("results"),
         made_up("shaw-inverse"),
         made_up("shaw-inverse", **classical, reorth="full", steps=9),
-        made_up("shaw-inverse", **classical, start="random", max_steps=40, rel_error=0.9),
+        made_up(
+            "shaw-inverse", **classical, start="random", reorth="full", max_steps=40, rel_error=0.9
+        ),
         made_up("internet", ells=[1, 3]),
         made_up("internet", **classical, environment="env-b", steps=77),
     )
@@ -55,6 +57,7 @@ def test_claims_csv_has_the_papers_value_ours_and_the_verdict(folder):
     "text",
     [
         "The report uses only env-a",
+        "our runs of its experiments is 1.0e-13",
         "Not run. It needs the file `wiki-Vote.txt`",
         "takes 0.60 to 1.0 times the steps of ℓ = 1",
         "takes 0.75 times the steps here",
@@ -75,6 +78,7 @@ def test_the_twins_have_the_same_pictures_and_the_page_needs_nothing_else(folder
     for target in re.findall(r'(?:src|href)="([^"]*)"', page):
         assert target.startswith("data:") or f'id="{target.removeprefix("#")}"' in page
     assert re.search("^## (.*)", markdown, re.MULTILINE)[1] == "Verdicts"
+    assert "<code>wiki-Vote.txt</code>" in page
     assert "&lt;b&gt;Fast&lt;/b&gt; | CPU" in page
     assert r"| \<b\>Fast\</b\> \| CPU |" in markdown
 
