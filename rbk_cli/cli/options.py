@@ -13,9 +13,6 @@ scheduler_option = click.option(
     metavar="ADDRESS",
     help="Solve on the workers of this Dask scheduler, such as tcp://127.0.0.1:8786.",
 )
-force_option = click.option(
-    "--force", is_flag=True, help="Discard this command's saved rows and solve them again."
-)
 
 
 def out_option(default: str | None, shown: str | None = None) -> Callable[[Command], Command]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from rbk_cli.cli.options import force_option, out_option, scheduler_option
+from rbk_cli.cli.options import out_option, scheduler_option
 from rbk_cli.errors import RunError
 
 
@@ -34,7 +34,7 @@ from rbk_cli.errors import RunError
 @click.option("--seed", metavar="SEED", help="The base of all random numbers.  [default: 0]")
 @click.option("--n", metavar="N", help="Resize a generated problem.")
 @click.option("--tol", metavar="T", help="Stop at this RDBI.  [default: the problem's]")
-@click.option("--max-steps", metavar="Q", help="Stop after this many steps at most.")
+@click.option("--max-steps", metavar="Q", help="Stop after this many steps.  [default: 200]")
 @click.option("--max-basis", metavar="COUNT", help="Store at most this many basis vectors.")
 @click.option(
     "--function", metavar="F", help="exp, phi1, sqrt, invsqrt, inv, log, cos, sin or sign."
@@ -62,7 +62,7 @@ from rbk_cli.errors import RunError
     help="Settings from a TOML file, or a shipped config such as fig3-shaw. A flag beats the file.",
 )
 @out_option("results/local")
-@force_option
+@click.option("--force", is_flag=True, help="Discard this command's saved rows and redo them.")
 @scheduler_option
 def run(config: str | None, out: Path, force: bool, scheduler: str | None, **flags: Any) -> None:
     """Time methods and block sizes on a problem, stopping by the paper's RDBI rule.
@@ -86,7 +86,7 @@ def run(config: str | None, out: Path, force: bool, scheduler: str | None, **fla
 
     runs = run_sweeps([sweep], out, scheduler=scheduler, force=force)
     click.echo(describe_runs(runs))
-    click.echo(f"{len(runs)} solves are in {out}. `rbk figures {out}` draws them.", err=True)
+    click.echo(f"The rows are in {out}. `rbk figures {out}` draws them.", err=True)
     if lost := set(runs["problem"]) - set(runs.loc[runs["status"] != "failed", "problem"]):
         raise RunError(
             f"every solve of {', '.join(sorted(lost))} failed: f overflows or is undefined there. "

@@ -1,5 +1,6 @@
 """The client's side of a sweep on dask.distributed. Jobs go out, and rows come back."""
 
+import logging
 import pickle
 import sys
 from collections.abc import Generator, Iterator, Sequence
@@ -8,6 +9,9 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from distributed import Client, KilledWorker, as_completed
+from distributed.comm import CommClosedError
+from distributed.utils import silence_logging_cmgr
+from tqdm import tqdm
 
 from rbk_cli.errors import InputError, RunError
 from rbk_cli.experiments import worker
@@ -46,12 +50,16 @@ class ClusterRunner:
 
         Workers come and go, so besides those present these are all earlier workers with this rbk.
         """
+        on_clusters = {
+            key
+            for invocation in manifest["invocations"].values()
+            if invocation.get("cluster")
+            for key in invocation.get("environments", ())
+        }
         earlier = {
             key: environment
-            for invocation in manifest["invocations"].values()
-            if invocation["cluster"]
-            for key in invocation["environments"]
-            if (environment := manifest["environments"][key])["solver"] == solver_version()
+            for key, environment in manifest["environments"].items()
+            if key in on_clusters and environment.get("solver") == solver_version()
         }
         return earlier | self._workers
 
@@ -61,10 +69,10 @@ class ClusterRunner:
     def run(self, jobs: Sequence[Job]) -> Generator[Outcome, None, None]:
         """Each job's outcome once, as it finishes. Dask redoes the jobs of a worker that dies."""
         largest = max(jobs, key=Job.memory_bytes)
+        futures = as_completed(loop=self._client.loop)
         try:
             if not self._client.nthreads():
-                print("The scheduler has no worker yet. Waiting for one.", file=sys.stderr)
-            futures = as_completed(loop=self._client.loop)
+                tqdm.write("The scheduler has no worker yet. Waiting for one.", file=sys.stderr)
             for position, job in enumerate(jobs):
                 payload = pickle.dumps((job, largest))
                 futures.add(
@@ -83,9 +91,13 @@ class ClusterRunner:
                 f"memory. {_RESUME}"
             ) from None
         except (Exception, CancelledError) as error:
-            if self._client.status != "running" or isinstance(error, CancelledError):
+            cut_off = isinstance(error, CancelledError | CommClosedError)
+            if cut_off or self._client.status != "running":
                 raise RunError(f"lost the connection to the scheduler. {_RESUME}") from None
             raise RunError(f"the cluster failed: {error!r}. {_RESUME}") from error
+        finally:  # after Ctrl-C or an error, the workers should not start on the rest
+            for future in list(futures.futures):
+                future.release()
 
 
 @contextmanager
@@ -104,7 +116,8 @@ def connect(address: str) -> Iterator[ClusterRunner]:
             f"no Dask scheduler answered at {address} within {CONNECT_SECONDS} s. "
             "Check the address, or start one with `dask scheduler`."
         ) from None
-    with client:
+    # Dask logs tracebacks for the failures that we report in a line.
+    with silence_logging_cmgr(logging.CRITICAL), client:
         try:
             yield ClusterRunner(client)
         finally:

@@ -6,6 +6,7 @@ writer left unfinished, and leaves it out.
 """
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,18 +14,19 @@ from typing import Any
 import pandas as pd
 
 from rbk_cli.errors import InputError
-from rbk_cli.experiments.sheet import COUNT, REAL, TEXT, WHOLE, Sheet, read_sheet
+from rbk_cli.experiments.sheet import COUNT, REAL, TEXT, WHOLE, Sheet, keyword, read_sheet
 
 FORMAT_VERSION = 1
 RUNS, HISTORY, SUMMARY, MANIFEST = "runs.csv", "history.csv", "summary.csv", "manifest.json"
 RUN_ID_LENGTH = 17
+_RUN_ID = re.compile(f"r[0-9a-f]{{{RUN_ID_LENGTH - 1}}}")
 
 STATUSES = ("converged", "stagnated", "max_steps", "failed")
 
 RUN_COLUMNS = {
     "problem": TEXT,
     "n": WHOLE,
-    "method": TEXT,
+    "method": keyword("a method", "[a-z0-9-]+"),
     "ell": WHOLE,
     "rep": WHOLE,
     "seed": WHOLE,
@@ -32,7 +34,7 @@ RUN_COLUMNS = {
     "rdbi": REAL,
     "rel_error": REAL,
     "time_s": REAL,
-    "status": TEXT,
+    "status": keyword("a status", "|".join(STATUSES)),
     "matvecs": COUNT,
     "function": TEXT,
     "t": REAL,
@@ -48,9 +50,9 @@ RUN_COLUMNS = {
     "fingerprint": TEXT,
     "environment": TEXT,
     "invocation": TEXT,
-    "run_id": TEXT,
+    "run_id": keyword("a run id", _RUN_ID.pattern),
 }
-HISTORY_COLUMNS = {"run_id": TEXT, "step": WHOLE, "rdbi": REAL, "elapsed_s": REAL}
+HISTORY_COLUMNS = {"run_id": RUN_COLUMNS["run_id"], "step": WHOLE, "rdbi": REAL, "elapsed_s": REAL}
 
 # Rows may be pooled only if they agree in these, and in method and ell.
 SETTING_COLUMNS = [
@@ -111,7 +113,11 @@ def read_saved(folder: Path) -> tuple[Sheet, Sheet]:
             raise runs.damaged(line, f"the solve {run_id} is listed twice")
         saved.add(run_id)
     history = read_sheet(folder / HISTORY, HISTORY_COLUMNS)
-    return runs, history.only(run_id in saved for run_id in history.cells("run_id"))
+    # A whole line with a mangled id is kept, to be refused as damage and not dropped as unsaved.
+    return runs, history.only(
+        run_id in saved or (line.ended and not _RUN_ID.fullmatch(run_id))
+        for line, run_id in zip(history.lines, history.cells("run_id"), strict=True)
+    )
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

@@ -47,6 +47,17 @@ def _write_real(number: float) -> str:
     return "" if math.isnan(number) else repr(float(number))
 
 
+def keyword(name: str, pattern: str) -> Kind:
+    """A column of text that rbk chooses, so that any other spelling is damage."""
+
+    def read(cell: str) -> str:
+        if not re.fullmatch(pattern, cell):
+            raise ValueError
+        return cell
+
+    return Kind(name, "str", str, read)
+
+
 TEXT = Kind("a name", "str", _write_text, _read_text)
 WHOLE = Kind("a whole number", "int64", str, _read_whole)
 REAL = Kind("a number", "float64", _write_real, lambda cell: float(cell or "nan"))

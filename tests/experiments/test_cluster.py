@@ -161,6 +161,18 @@ def test_another_version_on_a_worker(shared_cluster, sweep, tmp_path, out):
     assert not out.exists()
 
 
+def test_a_lost_scheduler(sweep, tmp_path, wait_until):
+    empty = Cluster(tmp_path)
+    with ThreadPoolExecutor(1) as background:
+        running = background.submit(sweep, scheduler=empty.address)
+        try:
+            wait_until(lambda: running.done() or len(empty.scheduler.scheduler.tasks) == 4)
+        finally:
+            empty.close()
+        with pytest.raises(RunError, match=r"lost the connection.*same command resumes"):
+            running.result()
+
+
 def test_an_unreachable_scheduler(sweep, monkeypatch):
     monkeypatch.setattr("rbk_cli.experiments.cluster.CONNECT_SECONDS", 0.3)
     with socket.socket() as closed:

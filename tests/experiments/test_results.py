@@ -102,6 +102,7 @@ def test_moved_and_added_columns_are_read_but_not_extended(old, sweep):
         (lambda text: text.replace("shaw", "sháw").encode("cp1252"), "line 2 is not UTF-8"),
         (lambda text: text.replace("time_s", "time").encode(), "column 'time_s'"),
         (lambda text: text.replace(",-1.0,", ',"-1,0",').encode(), "line 2: t is '-1,0'"),
+        (lambda text: text.replace("converged", "Converged").encode(), "not a status"),
         (lambda text: text.replace("shaw,", "", 1).encode(), "line 2: it has 26 cells"),
         (lambda text: (text + text.splitlines()[1]).encode(), "line 10: .* listed twice"),
     ],
@@ -113,6 +114,14 @@ def test_a_damaged_file_is_refused_and_left_alone(old, sweep, save, message):
         with pytest.raises(InputError, match=message):
             use()
     assert {file: file.read_bytes() for file in old.iterdir()} == before
+
+
+def test_history_with_a_mangled_id_is_not_taken_for_unsaved(old, sweep):
+    content = (old / "history.csv").read_bytes().replace(b"\nr", b"\nR", 1)
+    (old / "history.csv").write_bytes(content)
+    with pytest.raises(InputError, match=r"history.csv, line 2: .*not a run id"):
+        sweep()
+    assert (old / "history.csv").read_bytes() == content
 
 
 def test_result_folders_are_found_at_any_depth(tmp_path):
