@@ -1,6 +1,7 @@
 """``rbk apply``: f(tA + shift·I)b for a matrix in a file."""
 
 import cmath
+import re
 import sys
 import warnings
 from pathlib import Path
@@ -166,7 +167,7 @@ def apply(
         write_csv(sys.stdout.buffer, solution)
         sys.stdout.buffer.flush()
     if not result.converged:
-        raise RunError(advice)
+        raise RunError(re.sub(r"(?<= )max_(steps|basis)", r"--max-\1", advice))
 
 
 def _say(message: str) -> None:

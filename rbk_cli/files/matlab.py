@@ -88,7 +88,8 @@ def _unpacked_size(path: Path) -> int:
 
 def _check_tags(file: BinaryIO, order: str, end: int) -> None:
     """Walk the parts of one array. SciPy crashes if it wants numbers and finds another type."""
-    kinds, flags = [], 0
+    kinds: list[int] = []
+    flags = 0
     while file.tell() < end:
         start = file.tell()
         kind, size, word = struct.unpack(f"{order}III", file.read(12).ljust(12, b"\0"))

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 import scipy.io
 from click.testing import CliRunner
-from rbk_cli.files.formats import FORMATS
-from rbk_cli.krylov.functions import FUNCTION_NAMES
 from scipy.linalg import expm
 
 import rbk_cli
 from rbk_cli.cli.main import main
+from rbk_cli.files.formats import FORMATS
+from rbk_cli.krylov.functions import FUNCTION_NAMES
 
 N = 30
 L = 2 * np.eye(N) - np.eye(N, k=1) - np.eye(N, k=-1)
@@ -81,6 +81,7 @@ def test_not_converged_exits_1_and_keeps_the_iterate():
     run = apply("L.mtx --function sqrt --rhs random --ell 1 --max-steps 3 -o x.npy")
     assert run.exit_code == 1
     assert "max_steps: method" in run.stderr
+    assert "--max-steps" in run.stderr
     assert np.load("x.npy").shape == (N,)
 
 
