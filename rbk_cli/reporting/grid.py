@@ -68,7 +68,7 @@ def draw_grid(group: Group) -> Figure:
         bar.set_ticks(places := _labelled(ells, 10), labels=[str(ells[i]) for i in places])
         bar.set_label(r"Block size $\ell$")
 
-    title = [_wrap(group.problem, width * 8, 2), _wrap(group.settings, width * 12.5, 3)]
+    title = [_wrap(group.problem, width * 7, 2), _wrap(group.settings, width * 12.5, 3)]
     figure.suptitle("\n".join(title), fontsize=9)
     key = [_wrap(line, width * 17, 2) for line in _key(group, steps)]
     figure.supxlabel("\n".join(key), fontsize=7, color=GREY)
