@@ -4,8 +4,6 @@ from pathlib import Path
 
 import click
 
-from rbk_cli.cli.options import out_option
-
 _PARTS = ("products", "solves", "scaling")
 
 
@@ -18,7 +16,14 @@ _PARTS = ("products", "solves", "scaling")
     help="Run only this part; may be repeated. products: one A·X. solves: whole solves beside "
     "SciPy. scaling: growth, a bounded basis, a matrix on disk, compile time.",
 )
-@out_option("results/bench")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="DIR",
+    default="results/bench",
+    show_default=True,
+    help="Where to save the rows, the tables and the figure.",
+)
 def bench(quick: bool, only: tuple[str, ...], out: Path) -> None:
     """Time rbk beside NumPy and SciPy on this machine.
 

@@ -24,11 +24,14 @@ def is_hermitian(A: Any) -> bool:
 
 
 def _sparse_asymmetry(A: Any) -> tuple[float, float]:
-    if worth_compiling(A) and A.has_canonical_format:
-        from rbk_cli.kernels.sparse import csr_asymmetry
+    """The largest difference between mirror entries, or one large enough, and the largest entry."""
+    if (gap := _sampled_gap(A)) > 0 and gap > _ROUNDING * (size := _largest(_double(A.data))):
+        return gap, size
+    if worth_compiling(A):
+        from rbk_cli.kernels.sparse import csr_mirrors_exactly
 
-        if found := csr_asymmetry(A):
-            return found
+        if csr_mirrors_exactly(A):
+            return 0.0, 0.0
     # A new object, because `astype` sums the duplicates of its input in place.
     A = sp.csr_array((_double(A.data), A.indices, A.indptr), A.shape)
     mirror = A.tocsc()  # read as CSR, its arrays are the transpose
@@ -38,6 +41,18 @@ def _sparse_asymmetry(A: Any) -> tuple[float, float]:
     if same_pattern and np.array_equal(A.data, mirror.data.conj()):
         return 0.0, _largest(A.data)
     return _largest((A - mirror.T.conj(copy=False)).data), _largest(A.data)
+
+
+def _sampled_gap(A: Any) -> float:
+    """Most matrices that are not Hermitian show it in a few entries."""
+
+    def entry(i: int, j: int) -> complex:
+        row = slice(A.indptr[i], A.indptr[i + 1])
+        return complex(_double(A.data[row][A.indices[row] == j]).sum())
+
+    places = np.arange(1, 5, dtype=A.indptr.dtype) * (A.nnz // 5) if A.nnz else A.indptr[:0]
+    pairs = zip(A.indptr.searchsorted(places, "right") - 1, A.indices[places], strict=True)
+    return max((abs(entry(i, j) - entry(j, i).conjugate()) for i, j in pairs), default=0.0)
 
 
 def _dense_asymmetry(A: np.ndarray) -> tuple[float, float]:

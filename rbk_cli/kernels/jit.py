@@ -24,8 +24,10 @@ elif "+avx" in _FEATURES:
 else:
     LANES, REGISTERS = 2, 32 if "+neon" in _FEATURES else 16
 
-# Numba notices a change to a kernel's own file only, not to the tiles that it inlines.
-_TILES = zlib.crc32(Path(__file__).with_name("tiles.py").read_bytes())
+# Numba notices a change to a kernel's own file only, not to its tiles or these options.
+_TILES = zlib.crc32(
+    b"".join(Path(__file__).with_name(f).read_bytes() for f in ("tiles.py", "jit.py"))
+)
 
 
 def source(dtype: np.dtype | type, ndim: int) -> types.Array:
@@ -36,18 +38,22 @@ def source(dtype: np.dtype | type, ndim: int) -> types.Array:
 
 def target(dtype: np.dtype | type, ndim: int) -> types.Array:
     """The type of an array that a kernel writes."""
-    return types.Array(numba.from_dtype(np.dtype(dtype)), ndim, "A")
+    return source(dtype, ndim).copy(readonly=False)
 
 
-def compile_kernel(function: Kernel, variant: tuple[object, ...], *arrays: types.Array) -> Kernel:
+def compile_kernel(
+    function: Kernel, variant: tuple[object, ...], *arrays: types.Array, reorder: bool = False
+) -> Kernel:
     """Compile ``function(*arrays, first, last)``, a closure over the constants in ``variant``.
 
     Each variant gets a name, and so cache files, of its own: processes that compile different
     variants of one name at the same time can leave its index pointing at the wrong code.
-    The only liberty taken with floating point is fused multiply-add, so NaN and inf propagate.
+    Products may be fused into sums, and with ``reorder`` a sum may be vectorized. NaN and inf are
+    never assumed away.
     """
     function.__qualname__ = "_".join(map(str, (function.__name__, *variant, LANES, _TILES)))
-    kernel = numba.njit(nogil=True, fastmath={"contract"}, error_model="numpy")(function)
+    liberties = {"contract", "reassoc"} if reorder else {"contract"}
+    kernel = numba.njit(nogil=True, fastmath=liberties, error_model="numpy")(function)
     with suppress(RuntimeError):  # no folder for the cache: compile in every process
         kernel.enable_caching()
     signature = (*arrays, types.intp, types.intp)

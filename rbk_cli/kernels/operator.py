@@ -83,6 +83,8 @@ def as_operator(
         product = _scipy_product
         if tuned and worth_compiling(A, reused):
             from rbk_cli.kernels.sparse import csr_product as product
+        if tuned and hermitian and _is_small_and_ragged(A):
+            return Operator(A, kind, A.nnz + n, partial(_scatter_product, A, _mirrored(A), product))
         return Operator(A, kind, A.nnz + n, partial(product, A))
     if kind == "implicit":
         return Operator(A, kind, 10 * n, partial(_implicit_product, A))
@@ -119,6 +121,29 @@ def _numpy_product(A: np.ndarray, X: np.ndarray, out: np.ndarray) -> None:
 
 def _scipy_product(A: Any, X: np.ndarray, out: np.ndarray) -> None:
     out[:] = A @ X[0] if len(X) == 1 else (A @ X.T).T
+
+
+def _is_small_and_ragged(A: Any) -> bool:
+    """Short rows of ever-changing length cost CSR a mispredicted branch each."""
+    if not 10_000 < A.nnz < min(300_000, 8 * A.shape[0]):
+        return False
+    return np.count_nonzero(np.diff(A.indptr, 2)) > A.shape[0] // 3
+
+
+def _mirrored(A: Any) -> Any:
+    """A Hermitian A as coordinates in column order: its product is one loop with no branch."""
+    mirror = A.tocoo(copy=False)
+    mirror.coords, mirror.data = mirror.coords[::-1], mirror.data.conj()
+    return mirror
+
+
+def _scatter_product(
+    A: Any, mirror: Any, by_rows: Callable[..., None], X: np.ndarray, out: np.ndarray
+) -> None:
+    if len(X) == 1:
+        out[:] = mirror @ X[0]
+    else:
+        by_rows(A, X, out)
 
 
 def _dask_product(A: Any, X: np.ndarray, out: np.ndarray) -> None:

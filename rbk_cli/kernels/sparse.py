@@ -5,6 +5,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from rbk_cli.kernels.jit import Kernel, compile_kernel, source, target
 from rbk_cli.kernels.threads import run_parts
@@ -76,43 +77,49 @@ def _kernel(entry: np.dtype, index: np.dtype, result: np.dtype, ell: int) -> Ker
     return compile_kernel(csr, (entry, index, result, ell), *arrays, target(result, 2))
 
 
-def csr_asymmetry(A: Any) -> tuple[float, float] | None:
-    """The largest |aᵢⱼ − conj(aⱼᵢ)| and |aᵢⱼ| that decide whether canonical CSR A is Hermitian.
+def csr_mirrors_exactly(A: Any) -> bool:
+    """Whether every stored entry is finite and has its exact conjugate in the mirror place.
 
-    Only entries on or below the diagonal are looked up in their mirror rows, so the answer is None
-    if those all agree but some entry above it went unmatched. A NaN makes the first number NaN.
+    Looking each one up would cost ten products. Instead the entries below the diagonal and those
+    above it are hashed with their places, in one sequential pass. If any one differs, the two sums
+    agree with probability 2⁻⁶⁴.
     """
     kernel, parts = _mirror_kernel(A.dtype, A.indices.dtype), 16
     arrays, edges = _arrays(A), _balanced_edges(A, parts)
-    found = np.zeros((parts, 3))
-    run_parts(lambda k: kernel(*arrays, found[k], edges[k], edges[k + 1]), parts)
-    gap, size = found[:, :2].max(axis=0)
-    return None if gap < 1e-8 * size and found[:, 2].sum() != 0 else (gap, size)
+    sums = np.zeros((parts, 1), np.uint64)
+    run_parts(lambda k: kernel(*arrays, sums[k], edges[k], edges[k + 1]), parts)
+    return bool(sums.sum() == 0)
+
+
+@register_jitable
+def _mix(word: np.uint64) -> np.uint64:
+    """The finalizer of SplitMix64: a bijection in which every bit affects every other."""
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
 
 
 @cache
 def _mirror_kernel(entry: np.dtype, index: np.dtype) -> Kernel:
+    is_complex = entry.kind == "c"
+
     def mirror(
-        indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, found: np.ndarray,
+        indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, sums: np.ndarray,
         first: int, last: int,
     ) -> None:  # fmt: skip
-        gap, size, poison, unmatched = 0.0, 0.0, 0.0, 0
+        total, n = np.uint64(0), len(indptr)
         for i in range(first, last):
-            for p in range(indptr[i], indptr[i + 1]):
-                j, value = indices[p], data[p] * 1.0
-                size, poison = max(size, abs(value)), poison + 0 * abs(value)
-                if j > i:
-                    unmatched += 1
-                    continue
-                low, high = indptr[j], indptr[j + 1]
-                while high - low > 1:
-                    middle = (low + high) >> 1
-                    low, high = (middle, high) if indices[middle] <= i else (low, middle)
-                if low < high and indices[low] == i:
-                    value -= np.conj(data[low] * 1.0)
-                    unmatched -= j < i
-                gap = max(gap, abs(value))
-        found[0], found[1], found[2] = gap + poison, size, unmatched
+            for p in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
+                j, value = np.intp(indices[p]), data[p] * 1.0
+                side = np.sign(i - j)
+                word = _mix(np.uint64(min(i, j) * n + max(i, j)))
+                word = _mix(word ^ np.float64(value.real).view(np.uint64))
+                if is_complex:
+                    word = _mix(word ^ np.float64(side * value.imag + 0.0).view(np.uint64))
+                # An entry that can have no match adds its hash, and nothing takes that away.
+                alone = (not np.isfinite(value)) | ((side == 0) & (value.imag != 0))
+                total += word * np.uint64(1 if alone else side)
+        sums[0] = total
 
-    arrays = source(index, 1), source(index, 1), source(entry, 1), target(float, 1)
+    arrays = source(index, 1), source(index, 1), source(entry, 1), target(np.uint64, 1)
     return compile_kernel(mirror, (entry, index), *arrays)

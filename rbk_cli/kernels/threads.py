@@ -11,9 +11,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the libraries are listed)
 from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
 
 _requested: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -55,6 +58,18 @@ def run_parts(task: Callable[[int], None], parts: int) -> None:
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
+
+
+def run_spans(task: Callable[[slice], T], length: int) -> list[T]:
+    """``task`` on each span of ``range(length)``. The spans do not depend on the thread count."""
+    parts = min(16, -(-length // 2**17))
+    results: dict[int, T] = {}
+
+    def part(k: int) -> None:
+        results[k] = task(slice(length * k // parts, length * (k + 1) // parts))
+
+    run_parts(part, parts)
+    return [results[k] for k in range(parts)]
 
 
 class _SerialBlas:

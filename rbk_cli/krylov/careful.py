@@ -58,7 +58,7 @@ def solve_carefully(
     check: _Check | None = None
     share: np.ndarray | float = 1.0  # ‖x‖/‖y‖: not 1 for global methods, or after cancellation
     trail: list[tuple[int, float]] = []  # the steps checked, and how far each was from settled
-    due, failing_since = 2, 0
+    due, failing_since = 1 + _wait(process, trail, len(targets)), 0
     while True:
         q, last = process.q, process.exhausted or process.q >= max_steps
         restart = process.full and not process.recurrence.lanczos
@@ -110,9 +110,8 @@ def solve_carefully(
 
 
 def _worst(error: np.ndarray, size: np.ndarray) -> float:
-    return float(
-        np.where(error == 0, 0, np.nan_to_num(error / size, nan=np.inf, posinf=np.inf)).max()
-    )
+    worst = float(np.where(error == 0, 0, error / size).max())
+    return math.inf if math.isnan(worst) else worst
 
 
 def _assess(process: Process, targets: list[Target], rng: np.random.Generator) -> _Check:
@@ -177,15 +176,16 @@ def _wait(process: Process, trail: list[tuple[int, float]], targets: int) -> int
     """
     q, m = process.q, process.wanted[0].m
     cubic = 0.2 if process.recurrence.lanczos else 10 * targets
-    check_cost = len(process.wanted) * (2e5 * targets + cubic * m**3)
+    check_cost = len(process.wanted) * (4e5 * targets + cubic * m**3)
     step_cost = 3e4 + process.op.entries + 4 * process.op.n * process.start.ell
-    wait = min(max(q // 2, 6), 12 * check_cost / step_cost)
+    wait = min(max(q // 2, 8), 1 + 40 * check_cost / step_cost)
     if len(trail) > 1:
         (q0, far0), (_, far) = trail[-2:]
         if far <= 1:
             return 1
-        if far < far0 < math.inf:
-            wait = min(wait, 0.8 * (q - q0) * math.log(far) / math.log(far0 / far) + 1)
+        if far < far0 < math.inf:  # convergence usually speeds up, so aim short if steps are dear
+            left = (q - q0) * math.log(far) / math.log(far0 / far)
+            wait = min(wait, 1 + left * (0.7 if step_cost > check_cost else 0.9))
     return max(1, int(wait))
 
 

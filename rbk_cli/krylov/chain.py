@@ -6,9 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rbk_cli.krylov.blocks import EPS, norm, normalize, project_out, subtract
-
-_FIRST_BYTES = 16_000_000  # most solves end within a basis of this size
+from rbk_cli.krylov.blocks import EPS, norm, normalize, project_out, subtract_and_project_out
 
 
 @dataclass(frozen=True)
@@ -30,11 +28,8 @@ class Chain:
     """
 
     def __init__(self, V1: np.ndarray, recurrence: Recurrence, capacity: int) -> None:
-        self.recurrence, self.capacity = recurrence, capacity
-        rows = _FIRST_BYTES // V1[0].nbytes
-        # Memory is committed only as it is written, so the full capacity costs nothing until used.
-        rows = min(rows, capacity) if rows >= 8 * len(V1) else capacity
-        self._V = np.empty((rows, V1.shape[1]), V1.dtype)
+        self.recurrence = recurrence
+        self._V = np.empty((capacity, V1.shape[1]), V1.dtype)
         self.begin(V1)
 
     def begin(self, V1: np.ndarray) -> None:
@@ -57,8 +52,12 @@ class Chain:
         return self._H[: self.edges[-1], : self.m]
 
     @property
+    def capacity(self) -> int:
+        return len(self._V)
+
+    @property
     def full(self) -> bool:
-        return self.edges[-1] + self.width - self.forgotten > self.capacity
+        return self.edges[-1] + self.width - self.forgotten > len(self._V)
 
     @property
     def needed_from(self) -> int:
@@ -73,12 +72,12 @@ class Chain:
 
     def slot(self) -> np.ndarray:
         """Where A times the head must be put before ``advance``."""
-        end = self.edges[-1] + self.width
-        if end - self.forgotten > len(self._V):
-            stored = self.vectors(self.forgotten, self.edges[-1])
-            self._V = np.empty((self.capacity, stored.shape[1]), stored.dtype)
-            self._V[: len(stored)] = stored
-        return self.vectors(self.edges[-1], end)
+        return self.vectors(self.edges[-1], self.edges[-1] + self.width)
+
+    def enlarge(self, capacity: int) -> None:
+        stored = self.vectors(self.forgotten, self.edges[-1])
+        self._V = np.empty((capacity, stored.shape[1]), stored.dtype)
+        self._V[: len(stored)] = stored
 
     def forget(self) -> None:
         for row, vector in enumerate(self.vectors(self.needed_from, self.edges[-1])):
@@ -91,12 +90,10 @@ class Chain:
         if end + len(W) > len(self._H):
             self._H = np.pad(self._H, (0, max(end // 2, 2 * len(W))))
         column = self._H[:, m:end]
-        if self.recurrence.lanczos:
-            self._lanczos(W, column)
-        else:
-            self._arnoldi(W, column)
+        remainder = (self._lanczos if self.recurrence.lanczos else self._arnoldi)(W, column)
         known = norm(column[:end]) / len(W) ** 0.5
-        R = normalize(W, 2 * EPS * max(self.scale, known) if self.recurrence.deflate else -1.0)
+        negligible = 2 * EPS * max(self.scale, known) if self.recurrence.deflate else -1.0
+        R = normalize(W, negligible, remainder)
         size = math.hypot(known, norm(R) / len(W) ** 0.5)
         if not R.any():  # the space is invariant
             R = R[:0]
@@ -107,13 +104,13 @@ class Chain:
         self.scale = max(self.scale, size)
         return size
 
-    def _lanczos(self, W: np.ndarray, column: np.ndarray) -> None:
-        m, end = self.edges[-2:]
-        if m:
-            before = self.edges[-3]
-            column[before:m] = self._H[m:end, before:m].conj().T
-            subtract(W, self.vectors(before, m), column[before:m])
-        column[m:end] = project_out(W, self.head())
+    def _lanczos(self, W: np.ndarray, column: np.ndarray) -> float | None:
+        before, m, end = [0, *self.edges[-3:]][-3:]
+        column[before:m] = self._H[m:end, before:m].conj().T
+        column[m:end], remainder = subtract_and_project_out(
+            W, self.vectors(before, m), column[before:m], self.head()
+        )
+        return remainder
 
     def _arnoldi(self, W: np.ndarray, column: np.ndarray) -> None:
         # The paper's modified Gram-Schmidt goes block by block. With a second pass to follow, all

@@ -138,7 +138,7 @@ def _hermitian(target: Target, p: _Projection, theta: np.ndarray, S: np.ndarray)
     terms = (r.T[:, :, np.newaxis] * c[:, np.newaxis]).reshape(len(theta), -1)
     signal = norms((D @ terms).reshape(len(D), len(r), c.shape[1]), 1)
     noise = (4 * EPS * sizes) @ (residuals[:, np.newaxis] * np.abs(c))
-    truncation = np.nan_to_num(signal - noise, nan=np.inf).max(axis=0, initial=0) * len(r) ** 0.5
+    truncation = (signal - noise).max(axis=0, initial=0) * len(r) ** 0.5
 
     # Floor: λ just beside each Ritz value.
     D, _ = differences(

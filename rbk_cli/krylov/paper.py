@@ -73,7 +73,7 @@ def solve_by_rdbi(
         first = start_block(Omega, 1, chosen.strategy, deflate=False)
         # The paper assumes ℓq ≪ n. Where a few blocks fill the space, its loops would run on
         # with dependent vectors; a second pass finds those and ends the recurrence exactly.
-        cramped = op.n <= 4 * len(first.blocks[0]) + 16
+        cramped = op.n <= 8 * len(first.blocks[0]) + 64
         if spectral and reorth == "none" and len(first.blocks[0]) > 1:
             reorth = "local"  # or the diagonal blocks of H would not stay Hermitian
         recurrence = Recurrence(chosen.lanczos, "full" if cramped else reorth, deflate=False)

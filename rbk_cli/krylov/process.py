@@ -1,5 +1,6 @@
 """A block Krylov process: the chains of a strategy, fed by one product with A in each step."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from rbk_cli.krylov.chain import Chain, Recurrence
 from rbk_cli.krylov.methods import STRATEGIES
 from rbk_cli.memory import available_bytes, require_memory
 
+_FIRST_BYTES = 16_000_000  # most solves end within a basis of this size
 _WORK_BLOCKS = 6  # besides the basis: the start, a product, its copies in a kernel, and x
 
 
@@ -41,20 +43,21 @@ def start_block(Omega: np.ndarray, columns: int, strategy: str, deflate: bool) -
 
 
 def stored_blocks(start: Start, max_steps: int, max_basis: int | None) -> int:
-    """How many blocks to keep: all, unless ``max_basis`` or half of the free memory is less."""
+    """How many blocks to keep: all, unless ``max_basis`` allows fewer."""
     if max_basis is not None and max_basis < 2 * start.ell:
         raise InputError(
             f"max_basis = {max_basis} is too small: a block size of {start.ell} needs at least "
             f"{2 * start.ell} vectors."
         )
-    blocks = max_steps if max_basis is None else min(max_steps, max_basis // start.ell)
-    block_bytes = sum(block.nbytes for block in start.blocks)
-    if blocks * block_bytes < 2**27:
-        return blocks
+    return max_steps if max_basis is None else min(max_steps, max_basis // start.ell)
+
+
+def _blocks_that_fit(block_bytes: int) -> int:
+    """Half of the free memory, less the work vectors; but the two that a step needs."""
     fitting = available_bytes() // 2 // block_bytes - _WORK_BLOCKS
     if fitting < 2:
         require_memory((2 + _WORK_BLOCKS) * block_bytes, "the Krylov basis", "Use a smaller block.")
-    return min(blocks, max(2, fitting))
+    return max(2, fitting)
 
 
 class Process:
@@ -65,7 +68,10 @@ class Process:
 
     def __init__(self, op: Operator, start: Start, recurrence: Recurrence, blocks: int) -> None:
         self.op, self.start, self.recurrence = op, start, recurrence
-        self.chains = [Chain(V1, recurrence, (blocks + 1) * len(V1)) for V1 in start.blocks]
+        first = min(blocks, _FIRST_BYTES // sum(V1.nbytes for V1 in start.blocks))
+        self.chains = [Chain(V1, recurrence, (first + 1) * len(V1)) for V1 in start.blocks]
+        self._more = blocks if blocks > first else 0
+        self._enlarge_if_full()
         self.wanted = self.chains[: len(start.C)]
         self.q = self.matvecs = 0
         self._shed: np.ndarray | float = 0.0  # the part of x in forgotten vectors
@@ -98,8 +104,17 @@ class Process:
                 slot[:] = rows
         self.q += 1
         self.matvecs += sum(map(len, heads))
-        if not np.isfinite([chain.advance() for chain in active]).all():
+        if not math.isfinite(sum(chain.advance() for chain in active)):
             raise product_not_finite(self.op)
+        self._enlarge_if_full()
+
+    def _enlarge_if_full(self) -> None:
+        """Once only, to all that may be needed: memory is committed as it is written."""
+        if self._more and self.full:
+            blocks = min(self._more, _blocks_that_fit(sum(V1.nbytes for V1 in self.start.blocks)))
+            for chain, V1 in zip(self.chains, self.start.blocks, strict=True):
+                chain.enlarge(max(chain.capacity, (blocks + 1) * len(V1)))
+            self._more = 0
 
     def make_room(self, ys: list[np.ndarray] | None) -> None:
         """Drop the old vectors, after adding their share of x if the final ``ys`` are known.

@@ -31,9 +31,9 @@ def _solves(axes: Axes, rows: pd.DataFrame) -> None:
     axes.xaxis.set_major_formatter("{x:g}")
     axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.invert_yaxis()
-    axes.set_title("Whole solve, true error ≤ 1e-9", pad=18)
+    axes.set_title("Whole solve, true error ≤ 1e-9", pad=28)
     axes.legend(
-        ncols=3, loc="lower center", bbox_to_anchor=(0.4, 0.98), handletextpad=0, columnspacing=0.6
+        ncols=2, loc="lower center", bbox_to_anchor=(0.4, 0.98), handletextpad=0, columnspacing=0.6
     )
 
 
@@ -48,7 +48,7 @@ def _products(axes: Axes, rows: pd.DataFrame) -> None:
         axes.plot(table[column], style, color=colour, label=label)
     n = rows[rows.case == "dense"].n.iloc[0]
     axes.set(xlabel="Block size ℓ", ylabel="Milliseconds", ylim=(0, None))
-    axes.set_title(f"One dense product, n = {n}", pad=18)
+    axes.set_title(f"One dense product, n = {n}", pad=28)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.legend(loc="best")
 

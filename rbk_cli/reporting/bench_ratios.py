@@ -8,7 +8,7 @@ import pandas as pd
 from rbk_cli.experiments.bench.peers import ACCURATE
 from rbk_cli.experiments.bench.solves import NETWORKS, OTHERS, PAPER_DENSE
 
-PEERS = ("SciPy, best", "SciPy, default", "expm_multiply")
+PEERS = ("SciPy, best", "SciPy, tuned", "SciPy, default", "expm_multiply")
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,8 @@ def goals(rows: pd.DataFrame) -> Iterator[Goal]:
 def _solve_goals(rows: pd.DataFrame) -> Iterator[Goal]:
     gains, seconds = speedups(rows), valid_seconds(rows)
     for label, cases, bounds in (
-        ("Dense", PAPER_DENSE, (3, 6, 30)),
-        ("Networks", NETWORKS, (1.5, 4, 15)),
+        ("Dense", PAPER_DENSE, (3, 3, 6, 30)),
+        ("Networks", NETWORKS, (1.5, 1.5, 4, 15)),
     ):
         for peer, bound in zip(PEERS, bounds, strict=True):
             yield Goal(

@@ -20,7 +20,7 @@ from rbk_cli.memory import available_bytes
 
 ACCURATE = 1e-9  # a time counts only at this true relative error or better
 _MOST_PRODUCTS = 512
-_RESTARTS = (4, 6, 10, 15, 20, 30)
+_RESTARTS = (3, 5, 7, 10, 15, 20, 30, 50)
 _DENSE = {"exp": sl.expm, "sqrt": sl.sqrtm, "inv": np.linalg.inv}
 
 
@@ -39,11 +39,14 @@ def true_error(x: np.ndarray, problem: Problem) -> float:
 
 def find_peers(spec: ProblemSpec, problem: Problem) -> dict[str, Peer]:
     peers = {"SciPy, default": Peer(partial(_krylov, spec, problem.A, problem.b))}
-    if candidates := list(_candidates(spec, problem)):
-        times = interleaved(
-            {peer: peer.solve for peer in candidates}, rounds=1 if spec.dense else 2
-        )
-        peers["SciPy, best"] = min(candidates, key=times.__getitem__)
+    found = list(_candidates(spec, problem))
+    for name in dict.fromkeys(name for name, _ in found):
+        candidates = [peer for kind, peer in found if kind == name]
+        if spec.dense:  # products are all that counts
+            fewest = min(peer.products for peer in candidates)
+            candidates = [peer for peer in candidates if peer.products == fewest]
+        times = interleaved({peer: peer.solve for peer in candidates}, 1 if spec.dense else 2)
+        peers[name] = min(candidates, key=times.__getitem__)
     # It makes several copies of A. Scaling A is left out of its time.
     if spec.function == "exp" and spec.shift == 0 and 4 * spec.memory_bytes < available_bytes():
         peers["expm_multiply"] = Peer(partial(expm_multiply, spec.t * problem.A, problem.b))
@@ -60,46 +63,48 @@ def _krylov(
         return funm_multiply_krylov(f, A, b, t=spec.t, **options)
 
 
-def _candidates(spec: ProblemSpec, problem: Problem) -> Iterator[Peer]:
-    """Settings that are just accurate enough, found with the true solution in hand.
+def _candidates(spec: ProblemSpec, problem: Problem) -> Iterator[tuple[str, Peer]]:
+    """Accurate settings, by the name of the peer that they compete for.
 
-    The number of cycles stands for the loosest tolerance that would do, so SciPy spends nothing on
-    learning that it has converged. A restart never saves a product, so it is tried only where
-    products are cheap; and Arnoldi on a symmetric matrix only where they are dear.
+    "SciPy, tuned" is asked for an error of 1e-9 and stops by its own test. "SciPy, best" is told,
+    from the true solution, just how many cycles it needs, which no tolerance can beat: it spends
+    nothing on learning that it has converged. A restart never saves a product, so there it is tried
+    only where products are cheap; and Arnoldi on a symmetric matrix only where they are dear.
     """
-    structures = ["hermitian"] * spec.hermitian + ["general"] * (spec.dense or not spec.hermitian)
-    A = _remembering(problem.A) if spec.dense else problem.A
-    for structure in structures:
+    if problem.reference is None:
+        return
+    counter = _Counter(problem.A, remember=spec.dense)
+    asked = ACCURATE * np.linalg.norm(problem.reference) / np.linalg.norm(problem.b)
 
-        def settings(length: int, cycles: int, structure: str = structure) -> dict[str, Any]:
-            return {
-                "assume_a": structure,
-                "restart_every_m": length,
-                "max_restarts": cycles,
-                "rtol": 0,
-            }
+    def accurate(structure: str, length: int, cycles: int | None = 1) -> bool:
+        counter.products = 0
+        x = _krylov(spec, counter, problem.b, 1, **settings(structure, length, cycles))
+        return true_error(x, problem) <= ACCURATE
 
-        def accurate(length: int, cycles: int = 1) -> bool:
-            return (
-                true_error(_krylov(spec, A, problem.b, 1, **settings(length, cycles)), problem)
-                <= ACCURATE
-            )
+    def settings(structure: str, length: int, cycles: int | None) -> dict[str, Any]:
+        stop = {"max_restarts": cycles or _MOST_PRODUCTS // length, "rtol": 0 if cycles else asked}
+        return {"assume_a": structure, "restart_every_m": length} | stop
 
-        least = _least(accurate, 1, _MOST_PRODUCTS)
-        if least is None:
+    def peers(structure: str, length: int, cycles: int | None) -> Iterator[tuple[str, Peer]]:
+        for threads in {1, default_threads()}:
+            options = settings(structure, length, cycles)
+            solve = partial(_krylov, spec, problem.A, problem.b, threads, **options)
+            peer = Peer(solve, f"{structure}, restart {length}, {threads} BLAS", counter.products)
+            yield "SciPy, best" if cycles else "SciPy, tuned", peer
+
+    for kind in ["hermitian"] * spec.hermitian + ["general"] * (spec.dense or not spec.hermitian):
+        least = _least(partial(accurate, kind), 1, _MOST_PRODUCTS)
+        if least is None or not accurate(kind, least):
             continue
-        found = [(least, 1)]
-        for length in [m for m in _RESTARTS if m < least and not spec.dense]:
+        yield from peers(kind, least, 1)
+        for length in (m for m in _RESTARTS if least / 8 <= m <= least + 4):
             first = math.ceil(least / length)
-            cycles = next((c for c in range(first, 2 * first) if accurate(length, c)), None)
-            found += [(length, cycles)] if cycles else []
-        for length, cycles in found:
-            for threads in {1, default_threads()}:
-                solve = partial(
-                    _krylov, spec, problem.A, problem.b, threads, **settings(length, cycles)
-                )
-                setting = f"{structure}, {cycles} × {length}, {threads} BLAS"
-                yield Peer(solve, setting, length * cycles)
+            if accurate(kind, length, None):
+                yield from peers(kind, length, None)
+            for cycles in range(first, 0 if spec.dense else 2 * first):
+                if accurate(kind, length, cycles):
+                    yield from peers(kind, length, cycles)
+                    break
 
 
 def _least(accurate: Callable[[int], bool], low: int, most: int) -> int | None:
@@ -115,15 +120,20 @@ def _least(accurate: Callable[[int], bool], low: int, most: int) -> int | None:
     return high
 
 
-def _remembering(A: Any) -> LinearOperator:
-    """The search asks for the same products again and again."""
-    known: dict[bytes, np.ndarray] = {}
+class _Counter(LinearOperator):
+    """Counts products. The search asks for the same ones again, so it can ``remember`` them."""
 
-    def product(v: np.ndarray) -> np.ndarray:
+    def __init__(self, A: Any, remember: bool) -> None:
+        super().__init__(A.dtype, A.shape)
+        self.A, self.remember, self.products = A, remember, 0
+        self.known: dict[bytes, np.ndarray] = {}
+
+    def _matvec(self, v: np.ndarray) -> np.ndarray:
+        self.products += 1
+        if not self.remember:
+            return self.A @ v
         key = hashlib.sha256(v.tobytes()).digest()
-        if key not in known:
+        if key not in self.known:
             with use_threads(default_threads()):
-                known[key] = A @ v
-        return known[key].copy()
-
-    return LinearOperator(A.shape, product, dtype=A.dtype)
+                self.known[key] = self.A @ v
+        return self.known[key].copy()

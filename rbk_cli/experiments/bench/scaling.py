@@ -35,6 +35,7 @@ def measure_scaling(quick: bool) -> Iterator[Row]:
                 yield _apart(_first_call, name, n, contender, cache)
     small, large = (100**2, 316**2) if quick else (1000**2, 3162**2)
     require_memory(16 * 8 * large * 2, "the scaling benchmark", "Use --quick.")
+    runs: list[tuple[str, int, float, int | None]]
     runs = [("base", small, -10, None), ("10 × nonzeros", large, -10, None)]
     if not quick:
         runs += [
