@@ -87,7 +87,8 @@ class _Emitter:
 
 
 def _signature(*arguments: Any) -> Any:
-    return types.void(*(types.intp if isinstance(a, types.Integer) else a for a in arguments))
+    """Numba finds an intrinsic's code by its signature, so the literal sizes must stay in it."""
+    return types.void(*(types.intp if type(a) is types.Integer else a for a in arguments))
 
 
 @_tile
@@ -169,4 +170,4 @@ def registers(_: Any, like: Any, count: Any) -> tuple[Any, Callable[..., Any]]:
         slot = cgutils.alloca_once_value(builder, ir.Constant(ir.ArrayType(entry, size), None))
         return builder.bitcast(slot, entry.as_pointer())
 
-    return types.CPointer(like.dtype)(like, types.intp), emit
+    return types.CPointer(like.dtype)(like, count), emit

@@ -93,7 +93,8 @@ def solve_by_rdbi(
                     before, y = y, coefficients(target, chain.H[: chain.m], C, spectral)
                     rdbi = relative_change(y, before) if q >= _FIRST_TEST else math.nan
                 except UndefinedError:
-                    if last or (process.full and not chosen.lanczos):
+                    overflows = not target.f.singular and chain.m - len(y) > 20 * ell
+                    if last or overflows or (process.full and not chosen.lanczos):
                         raise
                     rdbi = math.nan
             if process.exhausted:  # a further step would change nothing

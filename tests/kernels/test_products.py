@@ -177,6 +177,25 @@ for ell in (3, 13):
     assert list(tmp_path.rglob("*.nbc"))  # the kernels are cached on disk
 
 
+def test_a_tile_shape_that_is_compiled_a_second_time(tmp_path):
+    run_python(
+        """
+import numpy as np, scipy.sparse as sp
+from rbk_cli.kernels.dense_rows import choose_tile, row_product
+from rbk_cli.kernels.sparse import csr_product
+A, X = np.random.default_rng(0).random((2, 64, 64))
+width = choose_tile(25).columns
+for ell in (25, 1, width):
+    assert np.allclose(row_product(A, X[:ell]), X[:ell] @ A.T, 1e-13)
+for ell, dtype in ((3, float), (1, float), (3, np.float32)):
+    B, Y = A.astype(dtype), np.empty((ell, 64))
+    csr_product(sp.csr_array(B), X[:ell], Y)
+    assert np.allclose(Y, X[:ell] @ B.T, 1e-13)
+""",
+        NUMBA_CACHE_DIR=str(tmp_path),
+    )
+
+
 def test_a_small_solve_loads_no_compiler_and_no_plotting():
     run_python("""
 import sys, numpy as np, scipy.sparse as sp

@@ -44,7 +44,7 @@ def test_the_cap_holds_and_the_result_is_right(method, ell, max_basis, stored):
 
 
 def test_the_cap_follows_the_free_memory(monkeypatch, stored):
-    n = 50_000
+    n = 200_000
     monkeypatch.setattr(process, "available_bytes", lambda: 40 * 8 * n)
     spectrum = np.linspace(-50, 0, n)
     result = funm_multiply("exp", sp.diags_array(spectrum), np.ones(n))
@@ -109,3 +109,11 @@ def test_a_dask_array_is_read_once_a_step(ell, symmetric):
     result = funm_multiply("exp", A, np.ones(120), ell=ell)
     assert (result.hermitian, sum(reads)) == (symmetric, result.steps * G.size)
     assert error(result.x, sl.expm(G) @ np.ones(120)) < 1e-9
+
+
+@pytest.mark.parametrize("scale", [1, 1e-200])
+def test_vectors_long_enough_for_the_fused_updates(scale):
+    spectrum = np.linspace(-3, 0, 400_003)
+    result = funm_multiply("exp", sp.diags_array(scale * spectrum), np.ones(400_003), t=1 / scale)
+    assert result.converged
+    assert error(result.x, np.exp(spectrum)) < 1e-9

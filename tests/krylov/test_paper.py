@@ -90,8 +90,8 @@ def test_blocks_beyond_the_numerical_rank(ell):
 
 
 def test_a_slow_plateau_is_not_the_floor():
-    spectrum = np.geomspace(1e-4, 1, 60)
-    result = solve(np.diag(spectrum), "inv", np.ones(60), "rcbl", 1, tol=1e-10, max_steps=2000)
+    spectrum = np.geomspace(1e-4, 1, 90)
+    result = solve(np.diag(spectrum), "inv", np.ones(90), "rcbl", 1, tol=1e-10, max_steps=2000)
     assert result.converged
     assert result.steps > 150
     assert error(result, 1 / spectrum) < 1e-7
