@@ -17,11 +17,11 @@ from rbk_cli.experiments.results import RUN_COLUMNS, RUN_ID_LENGTH
 from rbk_cli.gallery.registry import ProblemSpec, find_problem
 from rbk_cli.krylov.methods import find_method, methods_for
 from rbk_cli.krylov.paper import PAPER_MAX_STEPS
+from rbk_cli.krylov.process import WORK_BLOCKS
 from rbk_cli.memory import available_bytes, require_memory
 
 PAPER_BLOCK_SIZES = (1, 2, 3, 5, 10, 15, 20)
 MAX_SOLVES = 1_000_000
-_WORK_BLOCKS = 6  # besides the basis
 _USUAL_STEPS = 50  # more than any of the paper's problems takes
 
 
@@ -86,7 +86,7 @@ class Job:
         n, ell = self.spec.n, self.ell
         vectors = min(ell * (min(steps, self.max_steps, n) + 1), self.sweep.max_basis or math.inf)
         # Twice the basis, since the solver takes at most half of the free memory for it.
-        return self.spec.memory_bytes + int(2 * 8 * n * (vectors + _WORK_BLOCKS * ell))
+        return self.spec.memory_bytes + int(2 * 8 * n * (vectors + WORK_BLOCKS * ell))
 
 
 def plan_jobs(sweeps: Sequence[Sweep]) -> list[list[Job]]:

@@ -1,5 +1,6 @@
 """A dense system M x ≈ c whose matrix is produced a few rows at a time, never twice in memory."""
 
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -19,7 +20,8 @@ def slices(stop: int, size: int, start: int = 0) -> list[slice]:
 def with_progress(parts: list[slice], label: str, show: bool) -> Iterator[slice]:
     """Go through slices of rows, with a bar on standard error if that takes a while."""
     total = sum(part.stop - part.start for part in parts)
-    with tqdm(total=total, desc=label, unit="row", disable=not show, leave=False, delay=0.5) as bar:
+    pace = {"delay": 0.5, "mininterval": 0.1 if sys.stderr.isatty() else 10}
+    with tqdm(total=total, desc=label, unit="row", disable=not show, leave=False, **pace) as bar:
         for part in parts:
             yield part
             bar.update(part.stop - part.start)

@@ -74,21 +74,23 @@ def _double(values: np.ndarray) -> np.ndarray:
     return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
 
 
-def looks_hermitian(X: np.ndarray, AX: np.ndarray) -> bool:
-    """Whether xᴴAy = conj(yᴴAx), to rounding, for the rows of X: two or more, and random.
+def looks_hermitian(X: np.ndarray, AX: np.ndarray, random: int) -> bool:
+    """Whether xᴴAy = conj(yᴴAx), to rounding, for the last ``random`` rows of X.
 
-    An asymmetry δ in a single entry changes one side by about δ/n for unit vectors, while rounding
-    changes it by about ε‖A‖_F/n. So any δ above some tens of ε‖A‖_F shows, with no extra pass.
+    For random unit vectors, an asymmetry δ in a single entry changes one side by about δ/n, while
+    rounding changes it by about ε‖A‖_F/n. So a δ well above ε‖A‖_F shows, with no extra pass.
     """
-    largest = np.abs(AX).max()
+    n, largest = X.shape[1], np.abs(AX).max()
     if largest == 0:
         return True
-    AX = AX / largest
-    rounding = _EPS * np.linalg.norm(X, axis=1).max() * np.linalg.norm(AX, axis=1).max()
+    lengths = np.linalg.norm(X, axis=1, keepdims=True)
+    X, AX = X / lengths, AX / largest / lengths
+    # The other rows count too: the random ones may have been made orthogonal to where A is large.
+    sizes = np.linalg.norm(AX, axis=1)
+    frobenius = max(sizes.max(), n**0.5 * sizes[-random:].max())
     # np.sum adds pairwise, and so adds little rounding of its own.
-    G = np.array([[np.sum(x.conj() * y) for y in AX] for x in X])
-    allowed = 16 * rounding / np.sqrt(X.shape[1]) + 4 * _EPS * np.abs(G)
-    return bool((np.abs(G - G.conj().T) <= allowed).all())
+    G = np.array([[np.sum(x.conj() * y) for y in AX[-random:]] for x in X[-random:]])
+    return bool((np.abs(G - G.conj().T) <= _EPS * (64 * frobenius / n + 4 * np.abs(G))).all())
 
 
 def require_finite(A: Any, name: str) -> None:

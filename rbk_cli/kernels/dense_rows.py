@@ -10,7 +10,7 @@ from rbk_cli.kernels.threads import run_parts
 from rbk_cli.kernels.tiles import row_tile
 
 _PANEL = 240  # rows in one thread's task; every tile height divides it
-_CACHED = 10240 * LANES  # entries of X that stay in the level 2 cache while a panel passes
+_CACHED = 8192 * LANES  # entries of X that stay in the level 2 cache while a panel passes
 # (vectors, columns of X in each). Few, because each is compiled when first used.
 _SHAPES = ((1, 1), (2, 1), (2, 2), (3, 2), (2, 4), (3, 4), (4, 4), (5, 4), (3, 8))
 

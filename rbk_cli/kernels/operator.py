@@ -17,8 +17,8 @@ KERNELS = ("tuned", "blas")
 Kind = Literal["dense", "sparse", "disk", "implicit"]
 Product = Callable[[np.ndarray, np.ndarray], None]
 
-# Stored entries from which a compiled kernel is worth loading: for one solve, and for many.
-_COMPILED_FROM = {"dense": (4_000_000, 1_000_000), "sparse": (1_000_000, 50_000)}
+# Stored entries from which a compiled kernel is worth loading. Below the first, BLAS is as fast.
+_DENSE_FROM, _SPARSE_FROM, _SPARSE_FROM_IF_REUSED = 4_000_000, 1_000_000, 50_000
 _COMPILED_TYPES = frozenset(np.dtype(code) for code in "?bBhHiIlLqQfdFD")
 # Real columns beyond which BLAS has earned back the packing of A: stored by rows, and by columns.
 _BLAS_FROM = {True: 48, False: 16}
@@ -61,7 +61,9 @@ def kind_of(A: Any) -> Kind:
 
 def worth_compiling(A: Any, reused: bool = False) -> bool:
     """Whether the dense or sparse A is large enough for compiled kernels, and of their types."""
-    least = _COMPILED_FROM["sparse" if sp.issparse(A) else "dense"][reused]
+    least = (
+        _DENSE_FROM if not sp.issparse(A) else _SPARSE_FROM_IF_REUSED if reused else _SPARSE_FROM
+    )
     return bool(A.size >= least and A.dtype in _COMPILED_TYPES)
 
 
@@ -71,7 +73,7 @@ def as_operator(
     """Wrap an array, a SciPy sparse matrix, a Dask array or a ``LinearOperator``.
 
     ``hermitian`` is a promise, not checked here: the product may then read half of A.
-    ``reused`` says that many solves will follow, so that smaller matrices repay compilation.
+    ``reused`` says that many solves will follow: a smaller sparse matrix then repays compilation.
     """
     if kernel not in KERNELS:
         raise unknown_name("kernel", kernel, KERNELS)
@@ -90,7 +92,7 @@ def as_operator(
         return Operator(A, kind, 10 * n, partial(_implicit_product, A))
     if not isinstance(A, np.ndarray):
         return Operator(A, kind, n * n, partial(_dask_product, A))
-    if tuned and worth_compiling(A, reused) and A.itemsize in A.strides:
+    if tuned and worth_compiling(A) and A.itemsize in A.strides:
         return Operator(A, kind, n * n, partial(_tuned_product, np.asarray(A), hermitian))
     return Operator(A, kind, n * n, partial(_numpy_product, np.asarray(A)))
 
@@ -107,7 +109,7 @@ def _tuned_product(A: np.ndarray, hermitian: bool, X: np.ndarray, out: np.ndarra
 def _numpy_product(A: np.ndarray, X: np.ndarray, out: np.ndarray) -> None:
     with threaded_blas() if A.size > 100_000 else nullcontext():
         if A.dtype == out.dtype and A.itemsize in A.strides:
-            np.matmul(X, A.T, out=out)
+            out[:] = A @ X[0] if len(X) == 1 else (A @ X.T.copy()).T
             return
         # NumPy would convert all of A at once. Panels along the storage order need no such copy.
         step = max(1, _PANEL_ENTRIES // len(A))

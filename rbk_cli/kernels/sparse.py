@@ -23,18 +23,23 @@ def csr_product(A: Any, X: np.ndarray, out: np.ndarray) -> None:
 
 def _one_pass(A: Any, X: np.ndarray, Y: np.ndarray) -> None:
     ell, n = X.shape
-    kernel = _kernel(A.dtype, A.indices.dtype, Y.dtype, ell)
-    parts = min(16, 1 + A.nnz * ell // _PART)
-    # Interleaved, the entries of X that one nonzero needs share a cache line.
-    if ell == 1:
-        interleaved = np.ascontiguousarray(X[0], Y.dtype)
-    else:
-        interleaved = np.empty(n * ell, Y.dtype)
-        weave, cuts = _weaver(Y.dtype, ell), [n * k // parts for k in range(parts + 1)]
-        X = X.astype(Y.dtype, copy=False)
-        run_parts(lambda k: weave(X, interleaved, cuts[k], cuts[k + 1]), parts)
+    X, parts = X.astype(Y.dtype, copy=False), min(16, 1 + A.nnz * ell // _PART)
+    # Interleaved, the entries of X that one nonzero needs share a cache line. That repays the copy
+    # unless the nonzeros lie near the diagonal, where each row of X is read in order anyway.
+    woven = ell > 1 and not _is_banded(A)
+    flat = np.empty(n * ell, Y.dtype) if woven else np.ascontiguousarray(X).ravel()
+    if woven:
+        weave = _weaver(Y.dtype, ell)
+        run_parts(lambda k: weave(X, flat, n * k // parts, n * (k + 1) // parts), parts)
+    kernel = _kernel(A.dtype, A.indices.dtype, Y.dtype, ell, woven)
     arrays, edges = _arrays(A), _balanced_edges(A, parts)
-    run_parts(lambda k: kernel(*arrays, interleaved, Y, edges[k], edges[k + 1]), parts)
+    run_parts(lambda k: kernel(*arrays, flat, Y, edges[k], edges[k + 1]), parts)
+
+
+def _is_banded(A: Any) -> bool:
+    places = np.linspace(0, A.nnz, min(64, A.nnz), endpoint=False).astype(A.indptr.dtype)
+    distances = np.abs(A.indices[places] - A.indptr.searchsorted(places, "right"))
+    return int(np.count_nonzero(distances > A.shape[0] // 50)) < 8
 
 
 def _arrays(A: Any) -> list[np.ndarray]:
@@ -58,23 +63,24 @@ def _weaver(dtype: np.dtype, ell: int) -> Kernel:
 
 
 @cache
-def _kernel(entry: np.dtype, index: np.dtype, result: np.dtype, ell: int) -> Kernel:
+def _kernel(entry: np.dtype, index: np.dtype, result: np.dtype, ell: int, woven: bool) -> Kernel:
     def csr(
         indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, X: np.ndarray, Y: np.ndarray,
         first: int, last: int,
     ) -> None:  # fmt: skip
         # Unsigned positions spare Numba's test for negative indices.
+        down, across = np.uintp(ell if woven else 1), np.uintp(1 if woven else Y.shape[1])
         for i in range(np.uintp(first), np.uintp(last)):
             total = numba.carray(registers(Y, ell), ell)
             for p in range(np.uintp(indptr[i]), np.uintp(indptr[i + np.uintp(1)])):
-                row = np.uintp(indices[p]) * np.uintp(ell)
+                row = np.uintp(indices[p]) * down
                 for c in range(ell):
-                    total[c] += data[p] * X[row + np.uintp(c)]
+                    total[c] += data[p] * X[row + np.uintp(c) * across]
             for c in range(ell):
                 Y[c, i] = total[c]
 
     arrays = source(index, 1), source(index, 1), source(entry, 1), source(result, 1)
-    return compile_kernel(csr, (entry, index, result, ell), *arrays, target(result, 2))
+    return compile_kernel(csr, (entry, index, result, ell, woven), *arrays, target(result, 2))
 
 
 def csr_mirrors_exactly(A: Any) -> bool:
@@ -110,7 +116,7 @@ def _mirror_kernel(entry: np.dtype, index: np.dtype) -> Kernel:
         total, n = np.uint64(0), len(indptr)
         for i in range(first, last):
             for p in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
-                j, value = np.intp(indices[p]), data[p] * 1.0
+                j, value = int(indices[p]), data[p] * 1.0
                 side = np.sign(i - j)
                 word = _mix(np.uint64(min(i, j) * n + max(i, j)))
                 word = _mix(word ^ np.float64(value.real).view(np.uint64))

@@ -9,14 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbk_cli.errors import InputError, unknown_name
-from rbk_cli.kernels.checks import is_hermitian, looks_hermitian
-from rbk_cli.kernels.operator import Operator, as_operator, worth_compiling
+from rbk_cli.kernels.operator import Operator, as_operator
 from rbk_cli.kernels.threads import serial_blas
 from rbk_cli.krylov import choices
-from rbk_cli.krylov.blocks import norm
-from rbk_cli.krylov.careful import solve_carefully
+from rbk_cli.krylov.careful import Outcome, solve_carefully
 from rbk_cli.krylov.chain import Recurrence
-from rbk_cli.krylov.functions import MatrixCallable, check_callable, find_function
+from rbk_cli.krylov.functions import MatrixCallable, find_function
 from rbk_cli.krylov.inputs import (
     as_columns,
     as_count,
@@ -26,15 +24,14 @@ from rbk_cli.krylov.inputs import (
     as_times,
     as_tolerance,
 )
-from rbk_cli.krylov.methods import METHODS, Method, find_method
+from rbk_cli.krylov.methods import find_method
 from rbk_cli.krylov.paper import paper_block
-from rbk_cli.krylov.process import Process, Start, product_not_finite, start_block, stored_blocks
+from rbk_cli.krylov.process import Process, Start, start_block, stored_blocks
 from rbk_cli.krylov.projected import Target
 from rbk_cli.krylov.result import ConvergenceWarning, Result, Step
 from rbk_cli.krylov.sides import RightHandSides
+from rbk_cli.krylov.symmetry import Symmetry, find_symmetry, fitting_method
 from rbk_cli.memory import require_memory
-
-_PROBES = 3  # random vectors that test the symmetry of a matrix too large to compare entrywise
 
 
 def funm_multiply(
@@ -106,14 +103,11 @@ def funm_multiply(
     _check_choice("hermitian", hermitian, (None, True, False))
     op, rng = as_operator(as_matrix(A), reused=False), as_generator(seed)
     # A real H keeps a negative eigenvalue on the cut; a complex b would push it to either side.
-    keep_real = (
-        bool(function.jump)
-        and op.dtype.kind == "f"
-        and not np.iscomplex([*as_times(t), shift]).any()
-    )
-    sides = RightHandSides(as_columns(b, op.n), split=keep_real)
+    real = op.dtype.kind == "f" and not any(each.t.imag or each.shift.imag for each in targets)
+    sides = RightHandSides(as_columns(b, op.n), split=real and function.jump is not None)
     k = len(sides.rows)
-    ell = choices.choose_ell(op, max_basis) if ell == "auto" else as_count(ell, "ell")
+    automatic = ell == "auto"
+    ell = choices.choose_ell(op, max_basis) if automatic else as_count(ell, "ell")
     ell = max(k, min(ell, op.n))
     strategy = named.strategy if named else choices.choose_strategy(op, k, ell)
     history: list[Step] = []
@@ -127,51 +121,46 @@ def funm_multiply(
         Omega = paper_block(sides.rows, ell, op.dtype, rng)
         Omega[k:] /= op.n**0.5
         start = start_block(Omega, k, strategy, deflate=True)
-        symmetric, product, probes = (
-            (False, None, 0) if hermitian is False else _symmetry(op, start, rng)
-        )
-        chosen = _method(named, strategy, hermitian, symmetric)
-        outcome, steps, matvecs = None, 0, probes
-        if k:
+        symmetry = Symmetry(False) if hermitian is False else find_symmetry(op, start, rng)
+        chosen = fitting_method(named, strategy, hermitian, symmetry.hermitian)
+        if automatic and k and strategy == "classical" and k + 3 <= ell == len(start.blocks[0]):
+            start, symmetry = _narrowed_if_flat(op, start, symmetry)
+        outcome, matvecs = Outcome(np.zeros((len(targets), 0, op.n), op.dtype)), 0
+        if k:  # else b is zero
             width = len(start.blocks[0])
             max_steps = max_steps or choices.choose_max_steps(chosen.lanczos, width)
             second_pass = choices.choose_reorth(reorth, op, chosen.lanczos, width)
             process = Process(
-                as_operator(op.matrix, hermitian=symmetric, reused=False),
+                as_operator(op.matrix, hermitian=symmetry.hermitian, reused=False),
                 start,
                 Recurrence(chosen.lanczos, second_pass, deflate=True),
                 stored_blocks(start, max_steps, max_basis),
             )
-            process.step(product)
-            if callable(f):
-                check_callable(
-                    f, targets[0].t * (process.wanted[0].scale or 1) + targets[0].shift or 1
-                )
+            process.step(symmetry.product)
             outcome = solve_carefully(process, targets, tol, max_steps, rng, report)
-            steps, matvecs = process.q, matvecs + process.matvecs
-        x = sides.restore(outcome.x if outcome else np.zeros((len(targets), 0, op.n), op.dtype))
-    result = Result(
-        x=x if np.ndim(t) else x[0],
-        status=outcome.status if outcome else "converged",
-        steps=steps,
-        matvecs=matvecs,
-        rdbi=outcome.rdbi if outcome else 0.0,
-        error_estimate=outcome.error if outcome else 0.0,
-        method=chosen.name,
-        ell=ell,
-        hermitian=symmetric,
-        time_s=perf_counter() - began,
-        history=tuple(history),
-    )
-    if outcome and not result.converged:
+            matvecs = process.matvecs
+        x = sides.restore(outcome.x)
+    if outcome.status != "converged":
         warnings.warn(
-            f"{function.name}(A)b did not converge ({result.status}): after {steps} steps of "
-            f"{chosen.name} with ell = {ell}, the estimated relative error is {outcome.error:.1e}, "
-            f"against tol = {tol:.1e}. {outcome.advice}",
+            f"{function.name}(A)b did not converge ({outcome.status}): after {len(history)} steps "
+            f"of {chosen.name} with ell = {start.ell}, the estimated relative error is "
+            f"{outcome.error:.1e}, against tol = {tol:.1e}. {outcome.advice}",
             ConvergenceWarning,
             stacklevel=2,
         )
-    return result
+    return Result(
+        x=x if np.ndim(t) else x[0],
+        status=outcome.status,
+        steps=len(history),
+        matvecs=matvecs + symmetry.extra_matvecs,
+        rdbi=outcome.rdbi,
+        error_estimate=outcome.error,
+        method=chosen.name,
+        ell=start.ell,
+        hermitian=symmetry.hermitian,
+        time_s=perf_counter() - began,
+        history=tuple(history),
+    )
 
 
 def block_krylov(
@@ -207,50 +196,26 @@ def block_krylov(
     itemsize = np.result_type(op.dtype, rows.dtype).itemsize
     require_memory(2 * size * (op.n + size) * itemsize, "the decomposition", "Take fewer steps.")
     with serial_blas(), np.errstate(all="ignore"):
-        start = start_block(
-            paper_block(rows, ell, op.dtype, rng), len(rows), chosen.strategy, False
-        )
-        symmetric, product, _ = _symmetry(op, start, rng) if chosen.lanczos else (False, None, 0)
-        find_method(method, symmetric)
-        process = Process(op, start, Recurrence(chosen.lanczos, reorth, False), steps)
-        process.step(product)
+        Omega = paper_block(rows, ell, op.dtype, rng)
+        start = start_block(Omega, len(rows), chosen.strategy, deflate=False)
+        symmetry = find_symmetry(op, start, rng) if chosen.lanczos else Symmetry(False)
+        find_method(method, symmetry.hermitian)
+        process = Process(op, start, Recurrence(chosen.lanczos, reorth, deflate=False), steps)
+        process.step(symmetry.product)
         while process.q < steps and any(chain.width for chain in process.chains):
             process.step()
         return process.decomposition()
 
 
+def _narrowed_if_flat(op: Operator, start: Start, first: Symmetry) -> tuple[Start, Symmetry]:
+    """Keep a single random column, if the first product shows that more would not pay."""
+    (V,), (C,), k = start.blocks, start.C, start.columns
+    AV = op.apply(V) if first.product is None else first.product
+    ell = k + 1 if choices.spectrum_is_flat(V[k:], AV[k:]) else len(V)
+    unused = first.extra_matvecs + len(V) - ell
+    return Start([V[:ell]], [C[:ell]], k, ell), Symmetry(first.hermitian, AV[:ell], unused)
+
+
 def _check_choice(name: str, value: object, allowed: tuple[object, ...]) -> None:
     if value not in allowed:
         raise unknown_name(f"{name} value", value, map(str, allowed))
-
-
-def _method(named: Method | None, strategy: str, hermitian: bool | None, symmetric: bool) -> Method:
-    if named:
-        find_method(named.name, symmetric)
-    fitting = next(m for m in METHODS.values() if (m.strategy, m.lanczos) == (strategy, symmetric))
-    if hermitian and not symmetric:
-        raise InputError(
-            "hermitian=True, but A is not Hermitian (symmetric). Leave it out to use the Arnoldi "
-            f"method {fitting.name}, or pass (A + A.conj().T) / 2 if the difference is noise."
-        )
-    return named or fitting
-
-
-def _symmetry(
-    op: Operator, start: Start, rng: np.random.Generator
-) -> tuple[bool, np.ndarray | None, int]:
-    """Whether A is Hermitian; A·V₁, if that was computed for the test; and the extra products.
-
-    Where comparing entries would cost a pass over a large A, or cannot be done, random vectors
-    ride along with the first product.
-    """
-    if op.kind == "sparse" or (op.kind == "dense" and not worth_compiling(op.matrix)):
-        return is_hermitian(op.matrix), None, 0
-    X = np.vstack([block.reshape(-1, op.n) for block in start.blocks])
-    heads = len(X)
-    if heads < start.columns + _PROBES:
-        X = np.vstack([X, rng.standard_normal((_PROBES, op.n))])
-    AX = op.apply(X)
-    if not np.isfinite(norm(AX)):
-        raise product_not_finite(op)
-    return looks_hermitian(X[-_PROBES:], AX[-_PROBES:]), AX[:heads], len(X) - heads

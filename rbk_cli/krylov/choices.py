@@ -1,6 +1,9 @@
 """What ``funm_multiply`` picks when it is left to choose."""
 
+import numpy as np
+
 from rbk_cli.kernels.operator import Operator, worth_compiling
+from rbk_cli.krylov.blocks import norm
 
 _WIDEST_CLASSICAL = 24  # beyond it H grows too fast, and columns are better solved side by side
 
@@ -12,6 +15,19 @@ def choose_ell(op: Operator, max_basis: int | None) -> int:
         # A bounded basis is better spent on depth than on width.
         return ell if max_basis is None else max(1, min(ell, max_basis // 20))
     return 1
+
+
+def spectrum_is_flat(V: np.ndarray, AV: np.ndarray) -> bool:
+    """Whether A stretches all of these random orthonormal rows alike, apart from a shift.
+
+    Then no few eigenvalues dominate, so a wide block would save few steps and only swell H.
+    """
+    if not 0 < (size := norm(AV)) < np.inf:
+        return False
+    AV = AV / size
+    inside = AV @ V.conj().T
+    squares = np.linalg.eigvalsh(AV @ AV.conj().T - inside @ inside.conj().T)
+    return bool(squares[0] > squares[-1] / 2)
 
 
 def choose_strategy(op: Operator, columns: int, ell: int) -> str:

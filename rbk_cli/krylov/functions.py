@@ -90,6 +90,7 @@ def find_function(f: str | MatrixCallable) -> Function:
         return _FUNCTIONS[f]
     if not callable(f):
         raise TypeError(f"f must be a function's name or a callable, not {type(f).__name__}.")
+    _require_matrix_function(f)
     return Function(
         "f",
         lambda z: np.array([_call(f, np.array([[value]]))[0, 0] for value in z]),
@@ -99,11 +100,16 @@ def find_function(f: str | MatrixCallable) -> Function:
     )
 
 
-def check_callable(f: MatrixCallable, z: complex) -> None:
-    """Refuse an entrywise function such as ``np.exp``, by its value on a 2 × 2 matrix near z·I."""
-    M = z * np.array([[1.0, 0.01], [0.01, 1.02]])
-    F = _call(f, M)
-    if norm(F @ M / z - M @ F / z) > 1e-7 * norm(F):
+def _require_matrix_function(f: MatrixCallable) -> None:
+    """Refuse an entrywise function such as ``np.exp``, by its value on a 2 × 2 matrix."""
+    for sign in (1, -1):
+        M = sign * np.array([[1.0, 0.01], [0.01, 1.02]])
+        with np.errstate(all="ignore"):
+            F = _call(f, M)
+        if not np.isfinite(F).all():
+            continue
+        if norm(F @ M - M @ F) <= 1e-7 * norm(F):
+            return
         raise InputError(
             "f(M) does not commute with M, so f is not a matrix function. An entrywise function "
             "such as np.exp is not one: pass scipy.linalg.expm, or the name 'exp'."

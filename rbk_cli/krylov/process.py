@@ -14,7 +14,7 @@ from rbk_cli.krylov.methods import STRATEGIES
 from rbk_cli.memory import available_bytes, require_memory
 
 _FIRST_BYTES = 16_000_000  # most solves end within a basis of this size
-_WORK_BLOCKS = 6  # besides the basis: the start, a product, its copies in a kernel, and x
+WORK_BLOCKS = 6  # besides the basis: the start, a product, its copies in a kernel, and x
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,9 @@ def stored_blocks(start: Start, max_steps: int, max_basis: int | None) -> int:
 
 def _blocks_that_fit(block_bytes: int) -> int:
     """Half of the free memory, less the work vectors; but the two that a step needs."""
-    fitting = available_bytes() // 2 // block_bytes - _WORK_BLOCKS
+    fitting = available_bytes() // 2 // block_bytes - WORK_BLOCKS
     if fitting < 2:
-        require_memory((2 + _WORK_BLOCKS) * block_bytes, "the Krylov basis", "Use a smaller block.")
+        require_memory((2 + WORK_BLOCKS) * block_bytes, "the Krylov basis", "Use a smaller block.")
     return max(2, fitting)
 
 

@@ -94,7 +94,7 @@ def _solves(rows: pd.DataFrame) -> Iterator[Block]:
         )
     yield Heading("Whole solves")
     yield Text(
-        "A peer's column is its time over rbk's. Passes over A are rbk's against SciPy's at its best."
+        "A peer's column is its time over rbk's. Passes over A are rbk's : SciPy's at its best."
     )
     yield Table(("Case", "n", "rbk, ms", "rbk's error", "Passes", *PEERS), races)
     yield Text('The time at a fixed ℓ over the time with `ell="auto"`:')

@@ -34,7 +34,7 @@ def by_ell(rows: pd.DataFrame, case: str) -> pd.DataFrame:
 
 
 def dense_products(rows: pd.DataFrame) -> pd.DataFrame:
-    """With the limit: the quickest read of all of A, or 2n²ℓ operations at the square dgemm rate."""
+    """With the limit: the quickest read of A, or 2n²ℓ operations at the square dgemm rate."""
     table, gemm = by_ell(rows, "dense"), rows[rows.contender == "dgemm"].iloc[0]
     arithmetic = table.index.to_series() * gemm.n**2 * gemm.seconds / gemm.ell**3
     return table.assign(limit=arithmetic.clip(lower=table.loc[1, ["rbk", "A @ X"]].min()))

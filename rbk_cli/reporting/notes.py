@@ -31,7 +31,13 @@ CHOICES = Table(
         ],
         [
             "A tolerance out of reach",
-            "A run ends as stagnated at the rounding floor, or at the step limit. It still counts.",
+            "A run ends as stagnated after three steps of mere rounding noise, which are counted "
+            "and timed, or at the step limit.",
+        ],
+        [
+            "Singular blocks",
+            "Householder QR carries on at full width. In Arnoldi such a block is orthogonalized "
+            "a second time.",
         ],
         ["A gain with no ℓ named", "The best ℓ > 1, against ℓ = 1."],
         ["“The other methods” with no ℓ named", "Their best method and ℓ."],

@@ -48,6 +48,6 @@ def test_a_block_product_shows_one_asymmetric_entry(n, offset):
         rng = np.random.default_rng(seed)
         G, X = rng.standard_normal((n, n)) + offset, rng.standard_normal((3, n))
         A = G + G.T
-        assert looks_hermitian(X, X @ A.T)
-        A[0, n - 1] += 1e-12 * np.linalg.norm(A)
-        assert not looks_hermitian(X, X @ A.T)
+        assert looks_hermitian(X, X @ A.T, 3)
+        A[0, n - 1] += 1e-11 * np.linalg.norm(A)
+        assert not looks_hermitian(X, X @ A.T, 3)

@@ -114,21 +114,28 @@ def test_csr_with_empty_and_full_rows(ell, entry, block):
         assert_product(Y, D, X)
 
 
+def test_banded_csr():
+    rng = np.random.default_rng(0)
+    A = sp.diags_array(draw(rng, (3, 90_000)), offsets=[-300, 0, 1], shape=(90_000, 90_000)).tocsr()
+    X = np.asfortranarray(draw(rng, (3, 90_000)))
+    assert_product(as_operator(A).apply(X), A, X)
+
+
 @pytest.mark.parametrize(
     "view",
     [
-        lambda A: A[:1100, :1100].copy(),
-        lambda A: A[:1100, :1100].T,
+        lambda A: A[:2001, :2001].copy(),
+        lambda A: A[:2001, :2001].T,
         lambda A: A[::2, ::2],
-        lambda A: A[1099::-1, :1100],
-        lambda A: A[:1100, :1100].astype(">f8"),
-        lambda A: A[:1100, :1100].astype(np.float16).T,
+        lambda A: A[2000::-1, :2001],
+        lambda A: A[:2001, :2001].astype(">f8"),
+        lambda A: A[:2001, :2001].astype(np.float16).T,
     ],
 )
 @pytest.mark.parametrize("kernel", ["tuned", "blas"])
 def test_operator_takes_any_view(view, kernel):
     rng = np.random.default_rng(0)
-    A, X = view(rng.random((2200, 2200))), draw(rng, (3, 1100))
+    A, X = view(rng.random((4002, 4002))), draw(rng, (3, 2001))
     assert_product(as_operator(A, kernel=kernel).apply(X), A, X)
 
 

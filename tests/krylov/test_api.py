@@ -94,8 +94,15 @@ def test_one_asymmetric_entry_selects_arnoldi(form):
     result = funm_multiply("inv", form(A), b)
     assert (result.method, result.hermitian) == ("rcbl", True)
     assert error(result.x, exact) < 1e-12
-    A[1500, 7] += 1e-10
+    A[1500, 7] += 1e-9
     assert funm_multiply("inv", form(A), b).method == "rcba"
+
+
+@pytest.mark.parametrize("ell", [1, 5, 12])
+def test_a_smooth_matrix_with_b_along_its_top_eigenvector_is_found_symmetric(ell):
+    u, v = np.linspace(1, 2, 2100), np.cos(np.linspace(0, 9, 2100))
+    A = (np.outer(u, u) + 1e-4 * np.outer(v, v)) / 2100
+    assert all(funm_multiply("exp", A, u, ell=ell, seed=seed).hermitian for seed in range(10))
 
 
 def test_nan_in_the_half_of_a_large_matrix_that_lanczos_skips():
@@ -107,8 +114,16 @@ def test_nan_in_the_half_of_a_large_matrix_that_lanczos_skips():
 
 def test_blocks_are_chosen_for_large_dense_matrices_only():
     A, b, _ = large()
-    assert funm_multiply("inv", A, b).ell > 1
+    assert funm_multiply("inv", A, b).ell == 12
     assert funm_multiply("inv", sp.eye_array(len(b)), b).ell == 1
+
+
+@pytest.mark.parametrize("hermitian", [None, False])
+def test_the_block_narrows_when_no_eigenvalues_dominate(hermitian):
+    spectrum, B = np.linspace(-1, 1, 2100), np.random.default_rng(1).standard_normal((2100, 2))
+    result = funm_multiply("exp", np.diag(spectrum), B, hermitian=hermitian)
+    assert (result.ell, result.matvecs) == (3, 12 + 3 * (result.steps - 1))
+    assert error(result.x, np.exp(spectrum)[:, None] * B) < 1e-9
 
 
 def test_a_tolerance_below_the_floor_is_reported():

@@ -42,10 +42,12 @@ def find_peers(spec: ProblemSpec, problem: Problem) -> dict[str, Peer]:
     found = list(_candidates(spec, problem))
     for name in dict.fromkeys(name for name, _ in found):
         candidates = [peer for kind, peer in found if kind == name]
-        if spec.dense:  # products are all that counts
-            fewest = min(peer.products for peer in candidates)
-            candidates = [peer for peer in candidates if peer.products == fewest]
-        times = interleaved({peer: peer.solve for peer in candidates}, 1 if spec.dense else 2)
+        # On a dense matrix products are all that counts. Elsewhere a few more may be made up for.
+        most = min(peer.products for peer in candidates) * (1 if spec.dense else 1.3)
+        candidates = [peer for peer in candidates if peer.products <= most]
+        times = interleaved(
+            {peer: peer.solve for peer in candidates}, 1 if spec.n > 30_000 or spec.dense else 3
+        )
         peers[name] = min(candidates, key=times.__getitem__)
     # It makes several copies of A. Scaling A is left out of its time.
     if spec.function == "exp" and spec.shift == 0 and 4 * spec.memory_bytes < available_bytes():
@@ -97,11 +99,11 @@ def _candidates(spec: ProblemSpec, problem: Problem) -> Iterator[tuple[str, Peer
         if least is None or not accurate(kind, least):
             continue
         yield from peers(kind, least, 1)
-        for length in (m for m in _RESTARTS if least / 8 <= m <= least + 4):
+        for length in (m for m in _RESTARTS if least / 5 <= m <= least + 4):
             first = math.ceil(least / length)
             if accurate(kind, length, None):
                 yield from peers(kind, length, None)
-            for cycles in range(first, 0 if spec.dense else 2 * first):
+            for cycles in range(first, 0 if spec.dense else int(1.3 * least / length) + 1):
                 if accurate(kind, length, cycles):
                     yield from peers(kind, length, cycles)
                     break

@@ -16,7 +16,7 @@ Calls = dict[tuple[str, int], Callable[[], object]]  # by contender and ℓ
 
 def measure_products(quick: bool) -> Iterator[Row]:
     rng, n = np.random.default_rng(0), 4096 if quick else 16384
-    rounds, few = (2, (1, 3)) if quick else (7, (1, 3, 8, 20))
+    rounds, few = (2, (1, 3)) if quick else (5, (1, 3, 8, 20))
     require_memory(8 * n * n * 1.2, "the product benchmark", "Use --quick.")
     u = rng.random(n)
     yield from _dense(np.add.outer(u, u), (1, 2, 3, 8, 20) if quick else range(1, 21), rounds)
@@ -41,7 +41,7 @@ def measure_products(quick: bool) -> Iterator[Row]:
     ):
         for m in sizes:
             A = rng.random((m, m)).astype(dtype)
-            yield from _beside(f"other: {name}", A if order == "C" else A.T, (*few, 40), 5)
+            yield from _beside(f"other: {name}", A if order == "C" else A.T, (*few, 40), 3)
 
 
 def _dense(A: np.ndarray, sizes: Sequence[int], rounds: int) -> Iterator[Row]:

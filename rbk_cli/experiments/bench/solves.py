@@ -33,7 +33,7 @@ def measure_solves(quick: bool) -> Iterator[Row]:
         )
         spec = find_problem(name, n=n)
         try:
-            yield from _race(spec, build_problem(spec, 0, progress=not quick), quick)
+            yield from _race(spec, build_problem(spec, 0), quick)
         except DataUnavailable as missing:
             print(f"Not run: {missing}", file=sys.stderr)
 
@@ -45,7 +45,7 @@ def solver_for(spec: ProblemSpec, A: Any, b: np.ndarray) -> Callable[..., Any]:
 
 def _race(spec: ProblemSpec, problem: Problem, quick: bool) -> Iterator[Row]:
     row, solve = partial(Row, "solves", spec.name, spec.n), solver_for(spec, problem.A, problem.b)
-    sizes = (1, 3) if quick else (1, 2, 3, 5, 8, 12, 16, 20) if spec.dense else (1, 2, 3, 5)
+    sizes = (1, 3) if quick else (1, 2, 3, 5, 8, 12, 16, 20) if spec.dense else (1, 2, 3)
     calls: dict[Any, Callable[[], Any]] = {("rbk", None): solve}
     calls |= {("rbk, fixed ℓ", ell): partial(solve, ell=ell) for ell in sizes}
     if spec.name == "shaw-inverse":
@@ -57,7 +57,7 @@ def _race(spec: ProblemSpec, problem: Problem, quick: bool) -> Iterator[Row]:
     solutions: dict[str, np.ndarray] = {}
     for name, peer in peers.items():
         calls[name] = partial(lambda name, peer: solutions.update({name: peer.solve()}), name, peer)
-    times = interleaved(calls, rounds=1 if quick else 5 if spec.name not in NETWORKS else 15)
+    times = interleaved(calls, rounds=1 if quick else 15 if spec.name in NETWORKS else 3)
     errors = {name: true_error(x, problem) for name, x in solutions.items()}
     for key, result in results.items():
         error = true_error(result.x, problem)

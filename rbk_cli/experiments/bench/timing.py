@@ -13,7 +13,7 @@ Key = TypeVar("Key", bound=Hashable)
 
 _SETTLE = 0.15  # seconds for which idle BLAS threads keep spinning
 _BURST = 0.04  # a short call is repeated for this long
-_SLOW = 4.0  # a call this long is timed only once
+_SLOW = 2.5  # a call this long is timed only once
 
 
 @dataclass(frozen=True)
