@@ -1,0 +1,38 @@
+PYTHON ?= python3
+SIZE ?= ci
+BIN := .venv/bin
+
+.PHONY: reproduce test lint campaign bench clean
+
+# SIZE=paper uses the paper's sizes. STRICT=1 fails on a missing table or a changed verdict.
+reproduce: .venv/.base
+	$(BIN)/rbk reproduce --size $(SIZE) $(if $(STRICT),--strict)
+
+test: .venv/.dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+campaign: .venv/.dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/krylov/test_promise.py 6000
+
+bench: .venv/.base
+	$(BIN)/rbk bench
+
+clean:
+	rm -rf .venv dist .*_cache .hypothesis
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rbk needs Python 3.11 or later: set PYTHON=...")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.base
