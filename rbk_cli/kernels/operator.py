@@ -166,6 +166,11 @@ def _implicit_product(A: Any, X: np.ndarray, out: np.ndarray) -> None:
     for row, y in zip(out, Y, strict=True):
         if np.iscomplexobj(y) and not np.iscomplexobj(row):
             raise TypeError("A returned complex values, but its dtype is real; declare it complex.")
+        if y.dtype.char in "efF":
+            raise TypeError(
+                f"A returned {y.dtype} values, whose rounding errors the error estimate cannot "
+                "see. Compute in double precision, or convert the result and use tol ≥ 1e-6."
+            )
         row[:] = y
 
 

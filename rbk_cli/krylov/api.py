@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from time import perf_counter
 from typing import Any, Literal
 
@@ -14,7 +15,7 @@ from rbk_cli.kernels.threads import serial_blas
 from rbk_cli.krylov import choices
 from rbk_cli.krylov.careful import Outcome, solve_carefully
 from rbk_cli.krylov.chain import Recurrence
-from rbk_cli.krylov.functions import MatrixCallable, find_function
+from rbk_cli.krylov.functions import MatrixCallable, find_function, require_matrix_function
 from rbk_cli.krylov.inputs import (
     as_columns,
     as_count,
@@ -29,6 +30,7 @@ from rbk_cli.krylov.paper import paper_block
 from rbk_cli.krylov.process import Process, Start, start_block, stored_blocks
 from rbk_cli.krylov.projected import Target
 from rbk_cli.krylov.result import ConvergenceWarning, Result, Step
+from rbk_cli.krylov.scout import needs_scout, scout
 from rbk_cli.krylov.sides import RightHandSides
 from rbk_cli.krylov.symmetry import Symmetry, find_symmetry, fitting_method
 from rbk_cli.memory import require_memory
@@ -101,9 +103,12 @@ def funm_multiply(
     max_basis = None if max_basis is None else as_count(max_basis, "max_basis")
     _check_choice("reorth", reorth, ("auto", "none", "full"))
     _check_choice("hermitian", hermitian, (None, True, False))
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function, not {callback!r}.")
     op, rng = as_operator(as_matrix(A), reused=False), as_generator(seed)
     # A real H keeps a negative eigenvalue on the cut; a complex b would push it to either side.
-    real = op.dtype.kind == "f" and not any(each.t.imag or each.shift.imag for each in targets)
+    real_t = not any(each.t.imag or each.shift.imag for each in targets)
+    real = real_t and op.dtype.kind == "f"
     sides = RightHandSides(as_columns(b, op.n), split=real and function.jump is not None)
     k = len(sides.rows)
     automatic = ell == "auto"
@@ -126,19 +131,25 @@ def funm_multiply(
         if automatic and k and strategy == "classical" and k + 3 <= ell == len(start.blocks[0]):
             start, symmetry = _narrowed_if_flat(op, start, symmetry)
         outcome, matvecs = Outcome(np.zeros((len(targets), 0, op.n), op.dtype)), 0
+        if callable(f):
+            require_matrix_function(f, chosen.lanczos, real_t if chosen.lanczos else real)
         if k:  # else b is zero
+            op = as_operator(op.matrix, hermitian=symmetry.hermitian, reused=False)
+            if needs_scout(function, op, start, sides.rows):
+                seen = tuple(scout(op, symmetry.hermitian, rng))
+                targets, matvecs = [replace(each, seen=seen) for each in targets], len(seen)
             width = len(start.blocks[0])
             max_steps = max_steps or choices.choose_max_steps(chosen.lanczos, width)
             second_pass = choices.choose_reorth(reorth, op, chosen.lanczos, width)
             process = Process(
-                as_operator(op.matrix, hermitian=symmetry.hermitian, reused=False),
+                op,
                 start,
                 Recurrence(chosen.lanczos, second_pass, deflate=True),
                 stored_blocks(start, max_steps, max_basis),
             )
             process.step(symmetry.product)
             outcome = solve_carefully(process, targets, tol, max_steps, rng, report)
-            matvecs = process.matvecs
+            matvecs += process.matvecs
         x = sides.restore(outcome.x)
     if outcome.status != "converged":
         warnings.warn(

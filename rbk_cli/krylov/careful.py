@@ -52,12 +52,12 @@ def solve_carefully(
                 if undefined.final or process.exhausted or overflows:
                     raise
                 if last or restart:
-                    if good is None:
+                    if good is None and not targets[0].f.singular:
                         raise
                     report(rdbi, math.inf)
-                    status: Status = "max_steps" if last else "stagnated"
-                    advice = _advice(status, process, good, math.inf)
-                    return Outcome(process.solution(good.ys), status, rdbi, math.inf, advice)
+                    return _broken_off(
+                        process, good, len(targets), "max_steps" if last else "stagnated"
+                    )
                 due = q + 1 + failing // 4
         if check:
             if good and good.q == q - 1:
@@ -81,12 +81,21 @@ def solve_carefully(
         process.step()
 
 
+def _broken_off(process: Process, good: Check | None, times: int, status: Status) -> Outcome:
+    """f(H) is undefined at a step that cannot be passed over. That says nothing about f(A)."""
+    shape = (times, process.start.columns, process.op.n)
+    x = process.solution(good.ys) if good else np.zeros(shape, process.op.dtype)
+    remedy = "Raise max_steps" if status == "max_steps" else "The restarts diverge: raise max_basis"
+    advice = f"f is not finite on the projected matrix. {remedy}, or try a larger ell."
+    return Outcome(x, status, math.nan, math.inf, advice)
+
+
 def _outcome(x: np.ndarray, process: Process, check: Check, tol: float, rdbi: float) -> Outcome:
     settled = process.exhausted or check.settled(tol)
     if settled and check.error <= min(_ALLOWANCE * tol, 0.5):
         return Outcome(x, "converged", rdbi, check.error)
     status: Status = "stagnated" if settled else "max_steps"
-    return Outcome(x, status, rdbi, check.error, _advice(status, process, check, check.error))
+    return Outcome(x, status, rdbi, check.error, _advice(status, process, check))
 
 
 def _last_change(process: Process, targets: list[Target], check: Check) -> float:
@@ -105,9 +114,9 @@ def _last_change(process: Process, targets: list[Target], check: Check) -> float
     return max(changes)
 
 
-def _advice(status: Status, process: Process, check: Check, error: float) -> str:
+def _advice(status: Status, process: Process, check: Check) -> str:
     if process.bounded and not process.recurrence.lanczos:
-        if status == "max_steps" and error < 0.1:
+        if status == "max_steps" and check.error < 0.1:
             return "Raise max_steps, or max_basis: short restarts converge slowly."
         return "The restarts diverge or stall, or rounding errors limit them. Raise max_basis."
     if status == "max_steps":

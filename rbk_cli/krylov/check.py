@@ -50,8 +50,6 @@ def assess(process: Process, targets: list[Target], rng: np.random.Generator) ->
         for chain, C in zip(process.wanted, process.start.C, strict=True)
     ]
     ys = [np.stack([e.y for e in estimates], axis=1) for estimates in chains]
-    # A random column shows the spectrum whatever b is.
-    random = len(process.start.blocks[0]) > process.start.columns
     return Check(
         process.q,
         ys,
@@ -59,7 +57,8 @@ def assess(process: Process, targets: list[Target], rng: np.random.Generator) ->
         truncation=np.hstack([[e.truncation for e in estimates] for estimates in chains]),
         floor=np.hstack([[e.floor for e in estimates] for estimates in chains]),
         ambiguous=any(e.ambiguous for estimates in chains for e in estimates),
-        explored=process.q > 1 and (random or not any(map(_near_breakdown, process.wanted))),
+        explored=process.q > 1
+        and (process.start.has_random_columns or not any(map(_near_breakdown, process.wanted))),
     )
 
 

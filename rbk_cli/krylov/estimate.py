@@ -104,6 +104,7 @@ def _hermitian(target: Target, p: _Projection, theta: np.ndarray, S: np.ndarray)
         raise UndefinedError(f, final=f.known and certain)
     y = S @ (values[:, np.newaxis] * c)
     rounding = max(target.resolution(scale) / abs(target.t), _UNDERFLOW)  # of an eigenvalue
+    unit = scale or 1.0  # of A, taken out so that f(θ)/θ cannot overflow or underflow
     pole = (-target.shift / target.t).real
     beside = np.searchsorted(theta, pole) + np.arange(-2, 2)
     beside = beside[(beside >= 0) & (beside < len(theta)) & f.singular]
@@ -112,10 +113,11 @@ def _hermitian(target: Target, p: _Projection, theta: np.ndarray, S: np.ndarray)
     )
 
     def differences(samples: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
-        """f[θ, λ] for each sample λ, and the size of the numbers that were subtracted for it."""
+        """unit·f[θ, λ] for each sample λ, and the size of the numbers subtracted for it."""
         at = f.scalar(target.t * samples + target.shift)[:, np.newaxis]
         gaps = theta - samples[:, np.newaxis]
         gaps[np.abs(gaps) < least] = least
+        gaps /= unit
         usable = np.isfinite(at) | (f.known and not f.singular)  # an overflow is no reason to trust
         return np.where(usable, (values - at) / gaps, 0), np.where(
             usable, (abs(values) + abs(at)) / abs(gaps), 0
@@ -131,14 +133,21 @@ def _hermitian(target: Target, p: _Projection, theta: np.ndarray, S: np.ndarray)
         (theta[inner] + theta[inner - 1]) / 2,
         (theta - reach)[:outer], (theta + reach)[-outer:],
         pole + near, pole - near,
+        [value.real for value in target.seen if not theta[0] <= value.real <= theta[-1]],
     ])  # fmt: skip
     if f.singular and (z == 0).any():  # eigenvalues that are 0 to rounding count as exactly 0
         samples = samples[np.abs(samples - pole) > 16 * rounding]
     D, sizes = differences(samples, rounding)
-    terms = (r.T[:, :, np.newaxis] * c[:, np.newaxis]).reshape(len(theta), -1)
+    terms = (r.T[:, :, np.newaxis] / unit * c[:, np.newaxis]).reshape(len(theta), -1)
     signal = norms((D @ terms).reshape(len(D), len(r), c.shape[1]), 1)
-    noise = (4 * EPS * sizes) @ (residuals[:, np.newaxis] * np.abs(c))
+    noise = (4 * EPS * sizes) @ (residuals[:, np.newaxis] / unit * np.abs(c))
     truncation = (signal - noise).max(axis=0, initial=0) * len(r) ** 0.5
+
+    # Where f dwarfs its values on H, that sum cancels to noise, but its leading term is known.
+    for far in {min(seen), max(seen)} if (seen := np.real(target.seen).tolist()) else ():
+        size = abs(f.scalar(np.array([target.t * far + target.shift]))[0])
+        if size > 1e6 * np.abs(values).max() and not theta[0] <= far <= theta[-1]:
+            truncation = np.maximum(truncation, size * _shifted_residual(p, far))
 
     # Floor: λ just beside each Ritz value.
     D, _ = differences(
@@ -147,7 +156,7 @@ def _hermitian(target: Target, p: _Projection, theta: np.ndarray, S: np.ndarray)
     if f.singular:
         D[np.ix_(z[picked] == 0, z == 0)] = 0
     largest = max(np.abs(values).max(), _UNDERFLOW)
-    moved = np.sqrt((np.abs(D * rounding / largest) ** 2 @ np.abs(c) ** 2).max(axis=0))
+    moved = np.sqrt((np.abs(D / largest * (rounding / unit)) ** 2 @ np.abs(c) ** 2).max(axis=0))
     floor = 2 * largest * (moved + EPS * norms(c, 0)) * values.any()
     return Estimate(y, truncation, floor, _on_jump(target, z, scale))
 
@@ -162,7 +171,7 @@ def _general(target: Target, p: _Projection, T: np.ndarray, rng: np.random.Gener
     floor = rounding_noise(f, M, p.C, y, 4 * target.resolution(p.scale), rng) + EPS * norms(y, 0)
     # The slight stretch keeps eigenvalues distinct, for callables that diagonalize.
     G = target.argument(T) * (1 + 1e-3 / (1 + abs(target.t) * p.scale * (not f.singular)))
-    ambiguous, near = False, np.empty(0)
+    ambiguous, near = False, target.t * np.array(target.seen) + target.shift
     if f.singular:
         z = np.linalg.eigvals(G)
         near = np.array([1, -1]) * max(np.abs(z).min(), target.resolution(p.scale)) / _NEARER
@@ -173,7 +182,7 @@ def _general(target: Target, p: _Projection, T: np.ndarray, rng: np.random.Gener
         return Estimate(y, np.zeros_like(floor), floor, ambiguous)
     U = rng.standard_normal((len(G) + len(near), width))
     U *= width**0.5 / norms(U, 1)[:, np.newaxis]
-    joined = np.zeros((m + len(U), m + len(U)), np.result_type(M, G, p.residual, target.t))
+    joined = np.zeros((m + len(U), m + len(U)), np.result_type(M, G, p.residual, near, target.t))
     joined[:m, :m], joined[m:, :m] = M, target.t * U @ p.residual
     joined[m : m + len(G), m : m + len(G)] = G
     np.fill_diagonal(joined[m + len(G) :, m + len(G) :], near)
@@ -181,6 +190,8 @@ def _general(target: Target, p: _Projection, T: np.ndarray, rng: np.random.Gener
         truncation = 2 * norms(act(f, joined if joined.imag.any() else joined.real, p.C)[m:], 0)
     except UndefinedError:
         truncation = np.full_like(floor, np.inf)
+    # H can be far worse conditioned than A for a while, so a floor this high is not yet final.
+    truncation = np.where(floor > norms(y, 0) / 100, np.maximum(truncation, 2 * floor), truncation)
     return Estimate(y, truncation, floor, ambiguous)
 
 
@@ -195,8 +206,12 @@ def _far_weight(p: _Projection) -> np.ndarray:
     A callable can be flat where the Ritz values are and different elsewhere, as a smoothed step
     is. The residual of a shifted linear system bounds what such a place could hide.
     """
+    centre = np.trace(p.H) / len(p.H)
+    radius = max(np.linalg.norm(p.H - centre * np.eye(len(p.H)), 1), norm(p.residual), _UNDERFLOW)
+    return _shifted_residual(p, centre + 2 * max(radius, 4 * EPS * abs(centre))) / norms(p.C, 0)
+
+
+def _shifted_residual(p: _Projection, point: complex) -> np.ndarray:
+    """‖B·Eᵀ(H − point·I)⁻¹C‖: a bound on the part of b along eigenvalues near that point."""
     m = len(p.H)
-    centred = p.H - np.trace(p.H) / m * np.eye(m)
-    radius = max(np.linalg.norm(centred, 1), norm(p.residual), _UNDERFLOW)
-    u = np.linalg.solve(centred / radius - 2 * np.eye(m), padded(p.C, m))
-    return norms(p.residual / radius @ u, 0) / norms(p.C, 0)
+    return norms(p.residual @ np.linalg.solve(p.H - point * np.eye(m), padded(p.C, m)), 0)

@@ -90,7 +90,6 @@ def find_function(f: str | MatrixCallable) -> Function:
         return _FUNCTIONS[f]
     if not callable(f):
         raise TypeError(f"f must be a function's name or a callable, not {type(f).__name__}.")
-    _require_matrix_function(f)
     return Function(
         "f",
         lambda z: np.array([_call(f, np.array([[value]]))[0, 0] for value in z]),
@@ -100,19 +99,20 @@ def find_function(f: str | MatrixCallable) -> Function:
     )
 
 
-def _require_matrix_function(f: MatrixCallable) -> None:
-    """Refuse an entrywise function such as ``np.exp``, by its value on a 2 × 2 matrix."""
+def require_matrix_function(f: MatrixCallable, symmetric: bool, real: bool) -> None:
+    """Try f on a 2 × 2 matrix like those that it will be given. f(M) must commute with M."""
     for sign in (1, -1):
-        M = sign * np.array([[1.0, 0.01], [0.01, 1.02]])
-        with np.errstate(all="ignore"):
-            F = _call(f, M)
+        M = sign * np.array([[1.0, 0.01], [0.01 if symmetric else 0.03, 1.02]])
+        M = M if real else M * (0.8 + 0.6j)
+        F = _call(f, M)
         if not np.isfinite(F).all():
             continue
         if norm(F @ M - M @ F) <= 1e-7 * norm(F):
             return
         raise InputError(
-            "f(M) does not commute with M, so f is not a matrix function. An entrywise function "
-            "such as np.exp is not one: pass scipy.linalg.expm, or the name 'exp'."
+            "f(M) does not commute with M, so f is not a matrix function here. An entrywise "
+            "function such as np.exp never is, and one built on eigh is only for Lanczos with real "
+            "t and shift. Pass a name such as 'exp', or a function such as scipy.linalg.expm."
         )
 
 

@@ -20,6 +20,8 @@ def as_matrix(A: Any) -> Any:
             A = aslinearoperator(_typed(A))
     elif kind_of(A) not in ("sparse", "disk"):
         A = _as_array(A, "A")
+    if sp.issparse(getattr(A, "_meta", None)):
+        raise TypeError("a Dask array A must have dense chunks. Pass the sparse matrix itself.")
     _require_numbers(A, "A")
     if len(A.shape) != 2 or A.shape[0] != A.shape[1] or A.shape[0] == 0:
         raise InputError(

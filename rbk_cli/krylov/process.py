@@ -26,6 +26,11 @@ class Start:
     columns: int  # of B
     ell: int
 
+    @property
+    def has_random_columns(self) -> bool:
+        """In the chain of B, where they show the spectrum whatever B is."""
+        return len(self.blocks[0]) > self.columns
+
 
 def start_block(Omega: np.ndarray, columns: int, strategy: str, deflate: bool) -> Start:
     """Normalize Ω, in place. Its first ``columns`` rows are B, and the others are random.

@@ -17,6 +17,8 @@ class Target:
     f: Function
     t: complex
     shift: complex
+    seen: tuple[complex, ...] = ()
+    """Ritz values of A from another start vector, for the error estimate to allow for."""
 
     def argument(self, H: np.ndarray) -> np.ndarray:
         M = self.t * H + self.shift * np.eye(len(H))

@@ -16,7 +16,7 @@ FORMATS = ("png", "pdf", "svg")
 WIDTH = 7.2  # inches: the text width of a two-column journal page
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+BLUE, VERMILION, GREEN, ORANGE, *_ = COLOURS = (
     "#0072B2",
     "#D55E00",
     "#009E73",

@@ -199,6 +199,8 @@ def test_a_call_after_a_fork():
         ({"method": "rcbx"}, ValueError, "Did you mean"),
         ({"max_basis": 3, "ell": 2}, ValueError, "at least 4"),
         ({"reorth": True}, ValueError, "auto, none, full"),
+        ({"A": LinearOperator((3, 3), np.float32)}, TypeError, "double precision"),
+        ({"callback": 3}, TypeError, "callback"),
         ({"seed": -1}, ValueError, "seed"),
     ],
 )

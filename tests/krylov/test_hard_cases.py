@@ -1,5 +1,7 @@
 """Inputs that other tools get wrong in silence. Unless a test expects it, a warning fails it."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.linalg as sl
@@ -50,6 +52,53 @@ def test_b_is_an_eigenvector(solve):
 def test_b_is_almost_an_eigenvector(solve):
     spectrum, b = np.linspace(0, 12, 100), np.r_[1, np.full(99, 1e-12)]
     assert_right(solve("exp", np.diag(spectrum), b), np.exp(spectrum) * b)
+
+
+@pytest.mark.parametrize("hermitian", [None, False])
+def test_a_localized_b_far_from_a_dense_cluster(hermitian):
+    A = np.eye(118, k=1) + np.eye(118, k=-1)
+    A[:100, :100] = 1 - np.eye(100)
+    b = term = exact = np.eye(118)[-1]
+    for k in range(1, 400):  # no term is negative, so the Taylor sum is accurate
+        term = A @ term / k
+        exact = exact + term
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        result = funm_multiply("exp", sp.csr_array(A), b, hermitian=hermitian)
+    assert not result.converged or sl.norm(result.x - exact) <= 1e-8 * sl.norm(exact)
+
+
+def test_a_localized_b_is_no_obstacle(solve):
+    b = np.eye(300)[150]
+    assert_right(solve("exp", L(300), b, t=-30), spectral(lambda z: np.exp(-30 * z), L(300), b))
+
+
+@pytest.mark.parametrize("f", ["sqrt", "log"])
+def test_a_projection_that_is_ill_conditioned_on_the_way(f):
+    P, b = np.roll(np.eye(101), 1, axis=0), np.eye(101)[0]
+    exact = np.fft.ifft(getattr(np, f)(np.fft.fft(P[:, 0]) + 0.1)).real
+    assert_right(funm_multiply(f, P, b, shift=0.1), exact)
+
+
+@pytest.mark.parametrize("limit", ["max_steps", "max_basis"])
+def test_a_singular_projection_is_not_blamed_on_the_matrix(limit):
+    with pytest.warns(ConvergenceWarning, match=f"projected matrix.*{limit}"):
+        funm_multiply("inv", np.roll(np.eye(200), 1, axis=0), np.eye(200)[0], **{limit: 20})
+
+
+@pytest.mark.parametrize("scale", [1e170, 1e-170])
+def test_the_inverse_at_an_extreme_scale(solve, scale):
+    spectrum = np.linspace(1, 5, 200)
+    assert_right(solve("inv", np.diag(scale * spectrum), scale * r(200)), r(200) / spectrum)
+
+
+def test_a_callable_that_needs_a_hermitian_argument():
+    def f(M):
+        return spectral(lambda z: np.exp(z)[:, None], M, np.eye(len(M)))
+
+    assert_right(funm_multiply(f, L(50), r(50)), sl.expm(L(50)) @ r(50))
+    for A, t in ((L(50), 1j), (np.tri(50), 1)):
+        with pytest.raises(ValueError, match="eigh"):
+            funm_multiply(f, A, r(50), t=t)
 
 
 def test_tiny_n(solve):
