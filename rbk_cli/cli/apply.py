@@ -54,7 +54,7 @@ def _block_size(ctx: click.Context, option: click.Parameter, text: str) -> int |
     "--rhs",
     default="ones",
     metavar="ones|random|FILE",
-    help="The vector b. A file may have several columns, and node labels.",
+    help="The vector b. ones has every entry 1. A file may have several columns, and node labels.",
 )
 @click.option(
     "--t",

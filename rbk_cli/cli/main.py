@@ -35,7 +35,11 @@ class _Commands(click.Group):
         except MemoryError as error:
             _leave(f"Error: out of memory. {error}", 1)
         except KeyboardInterrupt:
-            _leave("Interrupted.", 130)
+            resumes = ctx.invoked_subcommand in ("run", "reproduce")
+            _leave(
+                "Interrupted." + " Finished solves are saved; the same command resumes." * resumes,
+                130,
+            )
 
 
 def _leave(message: str, code: int) -> NoReturn:

@@ -41,7 +41,11 @@ from rbk_cli.errors import RunError
 )
 @click.option("--t", metavar="T", help="The scale in f(t*A + shift*I).")
 @click.option("--shift", metavar="S", help="The shift in f(t*A + shift*I).")
-@click.option("--rhs", metavar="ones|random|FILE", help="The vector b.  [default: the problem's]")
+@click.option(
+    "--rhs",
+    metavar="ones|random|FILE",
+    help="The vector b. ones has norm 1, as in the paper.  [default: the problem's]",
+)
 @click.option("--format", metavar="FORMAT", help="A matrix file's format, where it is unclear.")
 @click.option("--undirected", is_flag=True, default=None, help="Read an edge list as undirected.")
 @click.option("--reorth", metavar="none|full", help="Reorthogonalization.  [default: none]")

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from distributed import Client, KilledWorker, as_completed
-from distributed.comm import CommClosedError
+from distributed.comm import CommClosedError, parse_address
 from distributed.utils import silence_logging_cmgr
 from tqdm import tqdm
 
@@ -100,12 +100,22 @@ class ClusterRunner:
                 future.release()
 
 
+def _require_address(address: str) -> None:
+    """Given none, Dask starts a cluster of its own; given a bad one, it fails again at exit."""
+    if not address.strip():
+        raise ValueError("it is empty")
+    scheme, place = parse_address(address)
+    if scheme not in ("tcp", "tls", "ws", "wss", "ucx"):
+        raise ValueError(f"Dask has no protocol {scheme!r}")
+    if not place.rpartition(":")[2].isdecimal():
+        raise ValueError("it does not end in a port number")
+
+
 @contextmanager
 def connect(address: str) -> Iterator[ClusterRunner]:
     """A runner on the scheduler at ``address``, whose present workers all have this rbk."""
     try:
-        if not address.strip():  # Dask would start a cluster of its own
-            raise ValueError("it is empty")
+        _require_address(address)
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(

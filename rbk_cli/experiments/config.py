@@ -89,6 +89,8 @@ def _read_settings(path: Path) -> dict[str, Any]:
     table = read_toml(path)
     settings: dict[str, Any] = {}
     try:
+        if "problem" not in table and {"generator", "dataset", "matrix"} & table.keys():
+            raise InputError("this defines a problem, not a sweep. Give it to --problem.")
         for key, value in table.items():
             name = key.replace("-", "_")
             if name in ("out", "force", "scheduler", "config"):

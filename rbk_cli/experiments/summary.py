@@ -43,6 +43,8 @@ def describe_runs(runs: pd.DataFrame) -> str:
     for _, group in summary.groupby(SETTING_COLUMNS):
         first = group.iloc[0]
         heading = f"{first.problem}: n = {first.n}, f = {first.function}, tol = {first.tol:g}"
+        heading += f", t = {first['t']:g}" if first["t"] != 1 else ""
+        heading += f", shift = {first['shift']:g}" if first["shift"] else ""
         heading += f", on {first.environment}" if several else ""
         blocks.append("\n".join([heading, _table(group), _fastest(group)]))
     return "\n\n".join(blocks)

@@ -70,8 +70,8 @@ def _open_runner(scheduler: str | None, progress: bool) -> Iterator["Runner"]:
         from rbk_cli.experiments.cluster import connect
     except ImportError as error:
         raise InputError(
-            f"--scheduler needs dask.distributed ({error}). Install rbk's 'dask' extra: "
-            'in a checkout, pip install ".[dask]".'
+            f"--scheduler needs dask.distributed ({error}). Install rbk's 'dask' extra, "
+            'or pip install "dask[distributed]".'
         ) from None
     with connect(scheduler) as runner:
         yield runner

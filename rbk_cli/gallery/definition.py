@@ -81,6 +81,10 @@ def define(values: Mapping[str, Any]) -> Definition:
 
 
 def _typed(key: str, value: Any) -> Any:
+    if key == "problem" and not isinstance(value, dict):
+        raise InputError(
+            "the key 'problem' belongs in a sweep's config. Give this file to --config."
+        )
     if key not in KEYS:
         raise unknown_name("key", key, KEYS)
     number = isinstance(value, Real) and not isinstance(value, bool)

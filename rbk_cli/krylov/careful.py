@@ -123,6 +123,8 @@ def _advice(status: Status, process: Process, check: Check) -> str:
         return "Raise max_steps, or make the problem easier with a smaller |t| or a shift."
     if check.ambiguous:
         return "An eigenvalue lies where f jumps, so rounding picks the result. Give a shift."
+    if check.error < 1e-13:
+        return "That is as accurate as double precision allows. Raise tol."
     if check.size.min() < 1e-290:
         return "The result underflows or vanishes. For exp, a positive shift scales it up."
     return (

@@ -119,9 +119,8 @@ def _hermitian(target: Target, p: _Projection, theta: np.ndarray, S: np.ndarray)
         gaps[np.abs(gaps) < least] = least
         gaps /= unit
         usable = np.isfinite(at) | (f.known and not f.singular)  # an overflow is no reason to trust
-        return np.where(usable, (values - at) / gaps, 0), np.where(
-            usable, (abs(values) + abs(at)) / abs(gaps), 0
-        )
+        D, sizes = (values - at) / gaps, (abs(values) + abs(at)) / abs(gaps)
+        return np.where(usable, D, 0), np.where(usable, sizes, 0)
 
     # Truncation: λ between the Ritz values, beyond the outer ones, and toward a singularity.
     # In a block method the Ritz vector that is still moving need not be the outermost.
@@ -207,8 +206,9 @@ def _far_weight(p: _Projection) -> np.ndarray:
     is. The residual of a shifted linear system bounds what such a place could hide.
     """
     centre = np.trace(p.H) / len(p.H)
-    radius = max(np.linalg.norm(p.H - centre * np.eye(len(p.H)), 1), norm(p.residual), _UNDERFLOW)
-    return _shifted_residual(p, centre + 2 * max(radius, 4 * EPS * abs(centre))) / norms(p.C, 0)
+    spread = float(np.linalg.norm(p.H - centre * np.eye(len(p.H)), 1))
+    radius = max(spread, norm(p.residual), 4 * EPS * abs(centre), _UNDERFLOW)
+    return _shifted_residual(p, centre + 2 * radius) / norms(p.C, 0)
 
 
 def _shifted_residual(p: _Projection, point: complex) -> np.ndarray:

@@ -85,6 +85,8 @@ def test_overflow_is_recorded_and_explained(rbk_run):
         ("--problem shaw --max-basis 30", "at least 40 for ell = 20"),
         ("--problem shaw --max-basis 99 --start random", "whole basis"),
         ("--config typo.toml", "unknown config key 'rep'. Did you mean 'reps'?"),
+        ("--config mine.toml", "Give it to --problem"),
+        ("--problem typo.toml", "Give this file to --config"),
         ("--config missing.toml", "missing.toml"),
         ("--problem shaw --out typo.toml", "typo.toml"),
         ("--problem shaw --out typo.toml/under", "typo.toml"),
@@ -92,6 +94,7 @@ def test_overflow_is_recorded_and_explained(rbk_run):
 )
 def test_bad_input_is_refused_before_any_work(rbk_run, flags, message):
     Path("typo.toml").write_text('problem = "shaw"\nrep = 3\n')
+    Path("mine.toml").write_text('generator = "shaw"\nn = 8\nfunction = "exp"\n')
     result = rbk_run(flags)
     assert (result.exit_code, result.stdout) == (2, "")
     assert result.stderr.startswith("Error: ")

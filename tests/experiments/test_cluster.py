@@ -182,7 +182,9 @@ def test_an_unreachable_scheduler(sweep, monkeypatch):
             sweep(scheduler=address)
 
 
-@pytest.mark.parametrize("address", ["", "tcp://127.0.0.1", "tcp://127.0.0.1:port"])
+@pytest.mark.parametrize(
+    "address", ["", "tcp://127.0.0.1", "tcp://127.0.0.1:port", "tpc://127.0.0.1:1"]
+)
 def test_a_malformed_address(sweep, address):
     with pytest.raises(InputError, match="must be an address such as"):
         sweep(scheduler=address)

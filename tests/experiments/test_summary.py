@@ -10,6 +10,7 @@ from rbk_cli.experiments.summary import describe_runs, summarize
 
 def made_up(*changes):
     base = dict.fromkeys(SETTING_COLUMNS, "same") | {"tol": 1e-10, "method": "rcbl", "ell": 1}
+    base |= {"t": -1.0, "shift": 0.0}
     base |= {"rep": 0, "steps": 5, "rdbi": 1e-11, "rel_error": 1e-12, "status": "converged"}
     return pd.DataFrame([base | {"time_s": 1.0} | change for change in changes])
 
@@ -24,7 +25,7 @@ def test_five_statistics():
 
 @pytest.mark.parametrize("column", [*SETTING_COLUMNS, "method", "ell"])
 def test_unlike_rows_are_not_pooled(column):
-    other = {"tol": 1e-3, "ell": 2}.get(column, "other")
+    other = {"tol": 1e-3, "ell": 2, "t": 2.0, "shift": 1.0}.get(column, "other")
     assert list(summarize(made_up({}, {column: other}))["runs"]) == [1, 1]
 
 
