@@ -7,7 +7,7 @@ from rbk_cli.kernels.dense_rows import row_product
 from rbk_cli.kernels.jit import LANES
 
 # Reading one triangle pays while memory, not arithmetic, sets the pace.
-_WIDEST_TRIANGLE = 6 if LANES == 8 else 3
+_WIDEST_TRIANGLE = 2 + LANES // 2
 
 
 def dense_product(A: np.ndarray, X: np.ndarray, hermitian: bool) -> np.ndarray:

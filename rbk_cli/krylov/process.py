@@ -161,9 +161,8 @@ class Process:
         for chain, y, end in zip(self.wanted, ys, ends, strict=True):
             y = y[chain.forgotten : end]
             # Past B's columns, a global vector holds only the random ones.
-            V = chain.vectors(chain.forgotten, chain.forgotten + len(y))[
-                :, : self.start.columns * n
-            ]
+            V = chain.vectors(chain.forgotten, chain.forgotten + len(y))
+            V = V[:, : self.start.columns * n]
             rows = combine(y.reshape(len(y), y.shape[1] * y.shape[2]), V)
             parts.append(rows.reshape(y.shape[1], -1, n))
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
