@@ -16,7 +16,7 @@ from rbk_cli.errors import RunError
     default="ci",
     show_default=True,
     help="ci: dense problems at n = 2048, a few minutes. paper: the paper's sizes, about "
-    "half an hour on two cores and 3 GB.",
+    "20 minutes on two cores and 3 GB.",
 )
 @out_option(None, "results/ci, or results/paper-local")
 @click.option(

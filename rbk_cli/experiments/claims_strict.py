@@ -40,12 +40,12 @@ def strict_failures(runs: pd.DataFrame, expected: Expected) -> Iterator[str]:
             yield f"{place} was not run in full on one kind of machine."
             continue
         solves = runs[(runs["problem"] == experiment.spec.name) & (runs["start"] == "with-b")]
-        error = solves["rel_error"].max(skipna=False)
-        if np.isnan(error):
+        errors, bounds = solves["rel_error"], _error_bounds(solves, experiment)
+        if errors.isna().any():
             yield f"{place}: a solve failed, or has no true error."
-        elif error > experiment.error_bound:
-            bound = experiment.error_bound
-            yield f"{place}: a true error of {error:.1e} passes the bound {bound:g}."
+        elif (errors > bounds).any():
+            worst = (errors / bounds).idxmax()
+            yield f"{place}: a true error of {errors[worst]:.1e} passes the bound {bounds[worst]:g}."
         for finding in _checked(evidence):
             wanted = expected[experiment.name][finding.claim.id]
             if finding.verdict not in wanted:
@@ -78,6 +78,16 @@ def is_checked(claim: Claim, experiment: Experiment) -> bool:
     if claim.measure == "steps" and _at_floor(experiment):
         return METHODS[claim.of.methods[0]].strategy == "classical"
     return claim.measure != "time_s"
+
+
+def _error_bounds(solves: pd.DataFrame, experiment: Experiment) -> pd.Series:
+    """A global method's RDBI is relative to the whole block, whose random columns have norm √n.
+
+    Where the tolerance and not rounding sets the error, b's column can be that much less accurate.
+    """
+    is_global = solves["method"].map(lambda name: METHODS[name].strategy == "global")
+    diluted = is_global & (solves["ell"] > 1) & (not _at_floor(experiment))
+    return experiment.error_bound * solves["n"].where(diluted, 1) ** 0.5
 
 
 def _checked(evidence: Evidence) -> list[Finding]:

@@ -57,7 +57,9 @@ def cost_blocks(assessment: Assessment, products: pd.DataFrame, stem: Path) -> l
         Text(
             "A block saves time only if the steps fall by more than the cost of a step rises. "
             "The top row times one product with A, apart from any solve (median and quartiles). "
-            "Below, each solve's time is predicted as steps × that cost, with nothing fitted."
+            "Below, each solve's time is predicted as steps × that cost, with nothing fitted. "
+            "On a symmetric matrix, narrow blocks and ℓ = 1 read only one triangle. That halves "
+            "the baseline which a wide block must beat."
         ),
         Picture(path, "Cost of a block product against ℓ, and predicted against measured time"),
         Text(" ".join([*_growth(*timed[0]), *_shares(means)])),

@@ -34,6 +34,6 @@ def percent(value: float) -> str:
     >>> percent(-45.2), percent(0.32), percent(0.0)
     ('−45%', '+0.3%', '0%')
     """
-    if value == 0:
+    if abs(value) < 0.05:
         return "0%"
     return f"{value:+.{0 if abs(value) >= 0.95 else 1}f}%".replace("-", "−")

@@ -127,10 +127,12 @@ def _overview(assessment: Assessment, results: Results, folder: Path) -> list[Bl
 
 
 def _largest_error(assessment: Assessment) -> Text:
-    error = pd.concat(evidence.runs for evidence in assessment.evidence)["rel_error"].max()
+    runs = pd.concat(evidence.runs for evidence in assessment.evidence)
+    worst = runs.sort_values("rel_error", ascending=False).iloc[0]
     return Text(
         "The paper reports no true error. The largest relative error in "
-        f"our runs of its experiments is {scientific(error)}."
+        f"our runs of its experiments is {scientific(worst['rel_error'])}: {worst['method'].upper()} "
+        f"on {worst['problem']}, with a tolerance of {worst['tol']:g}."
     )
 
 

@@ -57,6 +57,7 @@ def claim_blocks(findings: list[Finding]) -> list[Block]:
         value = interval = MISSING
         if ours:
             value = _show(claim, ours.value) + (" †" if finding.unconverged else "")
+            value += " ‡" if _is_rounding(claim) else ""
             interval = f"{_show(claim, ours.low)} to {_show(claim, ours.high)}"
         rows.append(
             [
@@ -76,7 +77,19 @@ def claim_blocks(findings: list[Finding]) -> list[Block]:
                 "tolerance. Their steps and time depend on how that end is detected."
             )
         )
+    if any(finding.ours and _is_rounding(finding.claim) for finding in findings):
+        blocks.append(
+            Text(
+                "‡ Loop-interchange takes the same steps at every ℓ in exact arithmetic. Any change "
+                "is rounding, and so is the verdict: it repeats here, but need not on another CPU."
+            )
+        )
     return blocks
+
+
+def _is_rounding(claim: Claim) -> bool:
+    strategies = {METHODS[method].strategy for method, _ in claim.cells}
+    return claim.measure == "steps" and strategies == {"loop-interchange"}
 
 
 def claims_csv(assessment: Assessment) -> str:
