@@ -8,7 +8,9 @@ _PARTS = ("products", "solves", "scaling")
 
 
 @click.command()
-@click.option("--quick", is_flag=True, help="Small sizes, under a minute. No target is judged.")
+@click.option(
+    "--quick", is_flag=True, help="A few small cases, under a minute. No target is judged."
+)
 @click.option(
     "--only",
     type=click.Choice(_PARTS),
@@ -28,7 +30,7 @@ def bench(quick: bool, only: tuple[str, ...], out: Path) -> None:
     """Time rbk beside NumPy and SciPy on this machine.
 
     Prints each speed target with the ratio reached, and saves bench.csv, bench.md and bench.png in
-    place of earlier ones. The full run takes about 20 minutes on two cores and up to 13 GB; keep
+    place of earlier ones. The full run takes about 25 minutes on two cores and 12 GB; keep
     the machine otherwise idle.
     """
     from rbk_cli.experiments.bench.run import run_bench

@@ -45,7 +45,8 @@ def strict_failures(runs: pd.DataFrame, expected: Expected) -> Iterator[str]:
             yield f"{place}: a solve failed, or has no true error."
         elif (errors > bounds).any():
             worst = (errors / bounds).idxmax()
-            yield f"{place}: a true error of {errors[worst]:.1e} passes the bound {bounds[worst]:g}."
+            error, bound = errors[worst], bounds[worst]
+            yield f"{place}: a true error of {error:.1e} passes the bound {bound:g}."
         for finding in _checked(evidence):
             wanted = expected[experiment.name][finding.claim.id]
             if finding.verdict not in wanted:

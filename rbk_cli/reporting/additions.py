@@ -36,8 +36,8 @@ def true_error(assessment: Assessment) -> list[Block]:
             "The paper reports only RDBI, the change between two steps. The true error is "
             "relative, in the 2-norm, against a reference that shares no code with the Krylov "
             "loops. Near rounding it includes the reference's own error. Each row covers all "
-            "methods and block sizes. A global method's RDBI is relative to the whole block, random "
-            "columns included, so it can understate the error of f(A)b by far."
+            "methods and block sizes. A global method's RDBI is relative to the whole block, "
+            "random columns included, so it can understate the error of f(A)b by far."
         ),
         Table([*header, "Median error", "Max error"], rows, text_columns=2),
     ]

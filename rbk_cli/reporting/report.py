@@ -131,8 +131,8 @@ def _largest_error(assessment: Assessment) -> Text:
     worst = runs.sort_values("rel_error", ascending=False).iloc[0]
     return Text(
         "The paper reports no true error. The largest relative error in "
-        f"our runs of its experiments is {scientific(worst['rel_error'])}: {worst['method'].upper()} "
-        f"on {worst['problem']}, with a tolerance of {worst['tol']:g}."
+        f"our runs of its experiments is {scientific(worst['rel_error'])}: "
+        f"{worst['method'].upper()} on {worst['problem']}, with a tolerance of {worst['tol']:g}."
     )
 
 

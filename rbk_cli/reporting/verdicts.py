@@ -80,8 +80,9 @@ def claim_blocks(findings: list[Finding]) -> list[Block]:
     if any(finding.ours and _is_rounding(finding.claim) for finding in findings):
         blocks.append(
             Text(
-                "‡ Loop-interchange takes the same steps at every ℓ in exact arithmetic. Any change "
-                "is rounding, and so is the verdict: it repeats here, but need not on another CPU."
+                "‡ Loop-interchange takes the same steps at every ℓ in exact arithmetic. Any "
+                "change is rounding, and so is the verdict: it repeats here, but need not on "
+                "another CPU."
             )
         )
     return blocks

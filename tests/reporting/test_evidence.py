@@ -80,6 +80,19 @@ def test_strict_ignores_timings_and_what_rounding_decides(paper, expected):
     assert list(strict_failures(runs, expected)) == []
 
 
+@pytest.mark.parametrize(
+    ("rows", "error", "failures"),
+    [
+        ("problem == 'phillips' and method == 'rgbl' and ell == 20", 5e-8, 0),
+        ("problem == 'phillips' and method == 'rgbl' and ell == 20", 1e-5, 1),
+        ("problem == 'phillips' and method == 'rgbl' and ell == 1", 5e-8, 1),
+        ("problem == 'phillips' and method == 'rlbl' and ell == 20", 5e-8, 1),
+    ],
+)
+def test_only_a_global_block_has_the_wider_bound(paper, expected, rows, error, failures):
+    assert len(list(strict_failures(altered(paper, rows, rel_error=error), expected))) == failures
+
+
 def test_strict_names_each_failure(paper, expected):
     runs = altered(paper, "problem == 'baart' and ell == 2 and rep == 0", rel_error=2e-8)
     runs = altered(runs, "problem == 'phillips' and ell == 2 and rep == 0", rdbi=2e-10)

@@ -21,6 +21,7 @@ from rbk_cli.memory import available_bytes
 ACCURATE = 1e-9  # a time counts only at this true relative error or better
 _MOST_PRODUCTS = 512
 _RESTARTS = (3, 5, 7, 10, 15, 20, 30, 50)
+_FEW_RESTARTS = (7, 20)
 _DENSE = {"exp": sl.expm, "sqrt": sl.sqrtm, "inv": np.linalg.inv}
 
 
@@ -37,17 +38,16 @@ def true_error(x: np.ndarray, problem: Problem) -> float:
     return float(np.linalg.norm(x - problem.reference) / np.linalg.norm(problem.reference))
 
 
-def find_peers(spec: ProblemSpec, problem: Problem) -> dict[str, Peer]:
+def find_peers(spec: ProblemSpec, problem: Problem, quick: bool = False) -> dict[str, Peer]:
     peers = {"SciPy, default": Peer(partial(_krylov, spec, problem.A, problem.b))}
-    found = list(_candidates(spec, problem))
+    found = list(_candidates(spec, problem, _FEW_RESTARTS if quick else _RESTARTS))
     for name in dict.fromkeys(name for name, _ in found):
         candidates = [peer for kind, peer in found if kind == name]
         # On a dense matrix products are all that counts. Elsewhere a few more may be made up for.
         most = min(peer.products for peer in candidates) * (1 if spec.dense else 1.3)
         candidates = [peer for peer in candidates if peer.products <= most]
-        times = interleaved(
-            {peer: peer.solve for peer in candidates}, 1 if spec.n > 30_000 or spec.dense else 3
-        )
+        rounds = 1 if quick or spec.dense or spec.n > 30_000 else 3
+        times = interleaved({peer: peer.solve for peer in candidates}, rounds)
         peers[name] = min(candidates, key=times.__getitem__)
     # It makes several copies of A. Scaling A is left out of its time.
     if spec.function == "exp" and spec.shift == 0 and 4 * spec.memory_bytes < available_bytes():
@@ -65,7 +65,9 @@ def _krylov(
         return funm_multiply_krylov(f, A, b, t=spec.t, **options)
 
 
-def _candidates(spec: ProblemSpec, problem: Problem) -> Iterator[tuple[str, Peer]]:
+def _candidates(
+    spec: ProblemSpec, problem: Problem, restarts: tuple[int, ...]
+) -> Iterator[tuple[str, Peer]]:
     """Accurate settings, by the name of the peer that they compete for.
 
     "SciPy, tuned" is asked for an error of 1e-9 and stops by its own test. "SciPy, best" is told,
@@ -99,7 +101,7 @@ def _candidates(spec: ProblemSpec, problem: Problem) -> Iterator[tuple[str, Peer
         if least is None or not accurate(kind, least):
             continue
         yield from peers(kind, least, 1)
-        for length in (m for m in _RESTARTS if least / 5 <= m <= least + 4):
+        for length in (m for m in restarts if least / 5 <= m <= least + 4):
             first = math.ceil(least / length)
             if accurate(kind, length, None):
                 yield from peers(kind, length, None)

@@ -19,18 +19,20 @@ from rbk_cli.krylov.paper import PAPER_MAX_STEPS, solve_by_rdbi
 
 PAPER_DENSE = ("baart", "phillips", "shaw", "baart-sqrt-ones", "baart-sqrt-random", "shaw-inverse")
 NETWORKS = ("internet", "wiki-vote")
-OTHERS = {"gp-kernel": (8192, 2048), "laplacian": (10**6, 200**2), "scale-free": (10**6, 20_000)}
+OTHERS = {"gp-kernel": 8192, "laplacian": 10**6, "scale-free": 10**6}
+# The cases of a quick run, and their sizes.
+_QUICK = {
+    "shaw": 2048,
+    "baart-sqrt-ones": 2048,
+    "shaw-inverse": 2048,
+    "internet": None,
+    "laplacian": 200**2,
+}
 
 
 def measure_solves(quick: bool) -> Iterator[Row]:
-    for name in (*PAPER_DENSE, *NETWORKS, *OTHERS):
-        n = (
-            OTHERS[name][quick]
-            if name in OTHERS
-            else 2048
-            if quick and name in PAPER_DENSE
-            else None
-        )
+    cases = _QUICK if quick else dict.fromkeys(PAPER_DENSE + NETWORKS) | OTHERS
+    for name, n in cases.items():
         spec = find_problem(name, n=n)
         try:
             yield from _race(spec, build_problem(spec, 0), quick)
@@ -53,7 +55,7 @@ def _race(spec: ProblemSpec, problem: Problem, quick: bool) -> Iterator[Row]:
             ("RCBL, paper's rule", ell): partial(_by_rdbi, spec, problem, ell) for ell in (1, 3)
         }
     results = {key: call() for key, call in calls.items()}
-    peers = find_peers(spec, problem)
+    peers = find_peers(spec, problem, quick)
     solutions: dict[str, np.ndarray] = {}
     for name, peer in peers.items():
         calls[name] = partial(lambda name, peer: solutions.update({name: peer.solve()}), name, peer)
