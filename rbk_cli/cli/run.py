@@ -90,6 +90,12 @@ def run(config: str | None, out: Path, force: bool, scheduler: str | None, **fla
 
     runs = run_sweeps([sweep], out, scheduler=scheduler, force=force)
     click.echo(describe_runs(runs))
+    if sweep.start == "random":
+        click.echo(
+            "Note: without b in the start block, RDBI can settle on a wholly wrong x. "
+            "Trust only the true error.",
+            err=True,
+        )
     click.echo(f"The rows are in {out}. `rbk figures {out}` draws them.", err=True)
     if lost := set(runs["problem"]) - set(runs.loc[runs["status"] != "failed", "problem"]):
         raise RunError(

@@ -101,3 +101,9 @@ def test_bad_input_is_refused_before_any_work(rbk_run, flags, message):
     assert result.stderr.count("\n") == 1
     assert message in result.stderr
     assert not Path("results").exists()
+
+
+def test_a_start_without_b_comes_with_a_warning(rbk_run):
+    result = rbk_run("--problem shaw --n 32 --ell 2 --reps 1 --start random")
+    assert result.exit_code == 0
+    assert "Trust only the true error" in result.stderr
