@@ -8,7 +8,6 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-from scipy.linalg import norm
 from tqdm import tqdm
 
 from rbk_cli.experiments.machine import Environment, describe_environment, environment_key
@@ -78,7 +77,7 @@ class LoadedProblem:
         row |= {
             "steps": result.steps,
             "rdbi": result.rdbi,
-            "rel_error": _relative_error(result.x, self._problem.reference),
+            "rel_error": self._problem.relative_error(result.x),
             "time_s": result.time_s,
             "status": result.status,
             "matvecs": result.matvecs,
@@ -152,11 +151,3 @@ def _measure_each(loaded: LoadedProblem, jobs: Sequence[Job]) -> Generator[Outco
     for threads, alike in groupby(jobs, lambda job: job.sweep.threads):
         with use_threads(threads):
             yield from map(loaded.measure, alike)
-
-
-def _relative_error(x: np.ndarray, reference: np.ndarray | None) -> float:
-    if reference is None:
-        return math.nan
-    # SciPy's vector norm cannot overflow, and wakes no BLAS threads to spin in the next solve.
-    error, size = (norm(v.ravel(), check_finite=False) for v in (x - reference, reference))
-    return float(error / size if size else error)

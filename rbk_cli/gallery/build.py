@@ -1,5 +1,6 @@
 """From the description of a problem to its matrix, its vector and its reference solution."""
 
+import math
 import sys
 import zlib
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from rbk_cli.gallery.datasets import DATASETS, fetch
 from rbk_cli.gallery.equation import Equation
 from rbk_cli.gallery.generators import GENERATORS, Matrix
 from rbk_cli.gallery.reference import find_reference
-from rbk_cli.gallery.reference.task import Task
+from rbk_cli.gallery.reference.task import Task, length
 from rbk_cli.gallery.registry import ProblemSpec
 from rbk_cli.gallery.user_files import file_checksums, load_matrix, load_rhs
 from rbk_cli.memory import require_memory
@@ -28,6 +29,14 @@ class Problem:
     b: np.ndarray
     reference: np.ndarray | None
     reference_kind: str
+
+    def relative_error(self, x: np.ndarray) -> float:
+        """‖x − reference‖ / ‖reference‖, or NaN if there is no reference."""
+        if self.reference is None:
+            return math.nan
+        # `length` cannot overflow, and wakes no BLAS threads to spin in the next solve.
+        error, size = length(x - self.reference), length(self.reference)
+        return error / size if size else error
 
 
 def check_available(spec: ProblemSpec) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from rbk_cli.experiments.claims_evidence import PAPER_SETTINGS
 from rbk_cli.experiments.results import SETTING_COLUMNS, Results
+from rbk_cli.gallery.listing import formula
 from rbk_cli.krylov.methods import METHODS
 
 _ALWAYS_SHOWN = ("n", "function", "t", "shift", "tol")
@@ -72,7 +73,7 @@ def _describe(runs: pd.DataFrame, tags: dict[str, Any]) -> str:
     counts = runs.groupby(["method", "ell"]).size()
     reps = f"{counts.min()} to {counts.max()}" if counts.nunique() > 1 else str(counts.max())
     parts = [
-        formula(row["function"], row["t"], row["shift"]),
+        _computed(row["function"], row["t"], row["shift"]),
         f"n = {row['n']}",
         f"tolerance {row['tol']:g}",
         f"{reps} repetition{'' if reps == '1' else 's'}",
@@ -85,13 +86,10 @@ def _describe(runs: pd.DataFrame, tags: dict[str, Any]) -> str:
     return ", ".join(parts)
 
 
-def formula(function: str, t: float, shift: float) -> str:
-    """What was computed.
+def _computed(function: str, t: float, shift: float) -> str:
+    """What was computed, with typographic minus signs.
 
-    >>> formula("exp", -1, 0), formula("inv", 2, -0.01)
+    >>> _computed("exp", -1, 0), _computed("inv", 2, -0.01)
     ('exp(−A)b', 'inv(2A − 0.01I)b')
     """
-    argument = {1.0: "", -1.0: "-"}.get(t, f"{t:g}") + "A"
-    if shift:
-        argument += f" {'+' if shift > 0 else '-'} {abs(shift):g}I"
-    return f"{function}({argument.replace('-', '−')})b"
+    return formula(function, t, shift).replace("-", "−") + "b"

@@ -6,7 +6,7 @@ from dataclasses import asdict
 import pandas as pd
 import pytest
 
-from rbk_cli.experiments.bench.peers import find_peers, true_error
+from rbk_cli.experiments.bench.peers import find_peers
 from rbk_cli.experiments.bench.timing import COLUMNS, Row
 from rbk_cli.experiments.machine import describe_environment
 from rbk_cli.experiments.sheet import format_header, format_rows
@@ -61,5 +61,5 @@ def test_scipy_at_its_best_is_accurate_and_never_needs_more_products_than_tuned(
     problem = build_problem(spec, 0)
     peers = find_peers(spec, problem)
     best, tuned = peers["SciPy, best"], peers["SciPy, tuned"]
-    assert max(true_error(peer.solve(), problem) for peer in (best, tuned)) <= 1e-9
+    assert max(problem.relative_error(peer.solve()) for peer in (best, tuned)) <= 1e-9
     assert best.products < tuned.products

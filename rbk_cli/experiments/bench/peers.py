@@ -32,12 +32,6 @@ class Peer:
     products: float = math.nan
 
 
-def true_error(x: np.ndarray, problem: Problem) -> float:
-    if problem.reference is None:
-        return math.nan
-    return float(np.linalg.norm(x - problem.reference) / np.linalg.norm(problem.reference))
-
-
 def find_peers(spec: ProblemSpec, problem: Problem, quick: bool = False) -> dict[str, Peer]:
     peers = {"SciPy, default": Peer(partial(_krylov, spec, problem.A, problem.b))}
     found = list(_candidates(spec, problem, _FEW_RESTARTS if quick else _RESTARTS))
@@ -83,7 +77,7 @@ def _candidates(
     def accurate(structure: str, length: int, cycles: int | None = 1) -> bool:
         counter.products = 0
         x = _krylov(spec, counter, problem.b, 1, **settings(structure, length, cycles))
-        return true_error(x, problem) <= ACCURATE
+        return problem.relative_error(x) <= ACCURATE
 
     def settings(structure: str, length: int, cycles: int | None) -> dict[str, Any]:
         stop = {"max_restarts": cycles or _MOST_PRODUCTS // length, "rtol": 0 if cycles else asked}

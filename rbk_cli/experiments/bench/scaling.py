@@ -18,7 +18,6 @@ from typing import Any
 import numpy as np
 import psutil
 
-from rbk_cli.experiments.bench.peers import true_error
 from rbk_cli.experiments.bench.solves import solver_for
 from rbk_cli.experiments.bench.timing import Row, interleaved, seconds
 from rbk_cli.gallery.build import build_problem
@@ -73,7 +72,7 @@ def _heat(contender: str, n: int, t: float, max_basis: int | None) -> Row:
     result = solve(max_basis=max_basis)
     peak = _peak_bytes()
     del problem, solve
-    error = true_error(result.x, build_problem(spec, 0))
+    error = build_problem(spec, 0).relative_error(result.x)
     setting = f"t = {t}" + (f", max_basis = {max_basis}" if max_basis else "")
     return Row(
         "scaling", "laplacian", n, contender, result.time_s, 1, result.steps, error, peak, setting
@@ -118,5 +117,5 @@ def _on_disk(n: int, rounds: int) -> Iterator[Row]:
             {ell: partial(solve, ell=ell, callback=evict) for ell in results}, rounds
         )
     for ell, result in results.items():
-        measured = times[ell], result.ell, result.steps, true_error(result.x, problem)
+        measured = times[ell], result.ell, result.steps, problem.relative_error(result.x)
         yield Row("scaling", spec.name, n, f"on disk, ℓ = {ell}", *measured)

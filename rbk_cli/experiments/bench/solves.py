@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rbk_cli.experiments.bench.peers import find_peers, true_error
+from rbk_cli.experiments.bench.peers import find_peers
 from rbk_cli.experiments.bench.timing import Row, interleaved
 from rbk_cli.gallery.build import Problem, build_problem
 from rbk_cli.gallery.datasets import DataUnavailable
@@ -60,9 +60,9 @@ def _race(spec: ProblemSpec, problem: Problem, quick: bool) -> Iterator[Row]:
     for name, peer in peers.items():
         calls[name] = partial(lambda name, peer: solutions.update({name: peer.solve()}), name, peer)
     times = interleaved(calls, rounds=1 if quick else 15 if spec.name in NETWORKS else 3)
-    errors = {name: true_error(x, problem) for name, x in solutions.items()}
+    errors = {name: problem.relative_error(x) for name, x in solutions.items()}
     for key, result in results.items():
-        error = true_error(result.x, problem)
+        error = problem.relative_error(result.x)
         yield row(key[0], times[key], result.ell, result.steps, error, setting=result.method)
     for name, peer in peers.items():
         yield row(
