@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,7 @@ SHORT_TIME = 8  # up to this ‖t·A‖, exp is so cheap that studying A costs m
 _OUTLINE_STEPS = 20  # the outer Ritz values are then within about 1% of the spectrum's ends
 
 
-@dataclass(frozen=True)
-class KrylovOptions:
+class KrylovOptions(NamedTuple):
     """What the caller fixed. None leaves it to the route."""
 
     method: Method | None = None
@@ -104,7 +103,7 @@ class Task:
     @property
     def is_free(self) -> bool:
         """The caller has left it to us how to solve."""
-        return self.route == "auto" and self.options == KrylovOptions()
+        return self.route == "auto" and not any(self.options)
 
     @property
     def has_entries(self) -> bool:

@@ -25,7 +25,8 @@ FAMILIES = {
     "graph-laplacian": (graphs.graph_laplacian, 60),
     "scalar-filter": (graphs.scalar_filter, 30),
     "matrix-filter": (graphs.matrix_filter, 20),
-    "operator": (operators.operator, 68),
+    "operator": (operators.operator, 53),
+    "lumped-mass": (equations.lumped_mass, 15),
     "large": (large.large, 2),
     "wave": (physical.wave, 50),
     "source": (physical.source, 45),
@@ -69,6 +70,8 @@ def draw(seed):
         problem = physical.in_disguise(rng, problem)
     unsuited = family in ("wave", "schrodinger", "application", "large")
     if len(problem.b) > LARGEST and (route == "dense" or (route == "shift-invert" and unsuited)):
+        route = "auto"
+    if family == "lumped-mass" and route == "stepping":  # a million products
         route = "auto"
     options = {"route": route, "tol": 1 / 10 ** int(rng.integers(4, 13))}
     if route == "polynomial" or (route == "auto" and rng.random() < 0.1):

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from campaign.grid import BOUNDARIES, Grid, sum_over_axes
 from campaign.problem import Problem, log_uniform, pick, some_columns, some_times
-from campaign.references import by_eigh, by_uniformization, cast
+from campaign.references import by_eigh, by_parabola, by_uniformization, cast
 from campaign.scalars import scalar
 
 SHAPES = ((20,), (100,), (400,), (1500,), (12, 12), (25, 40), (7, 8, 9))
@@ -26,6 +26,25 @@ def heat(rng):
     b, scale = some_columns(rng, grid.n), -(max(grid.shape) ** 2)
     A, exact = scale * grid.laplacian(), grid.exact(scalar(name), b, scale, shift)
     return Problem(f"{name} of heat flow on {grid}", name, A, b, times, exact, shift)
+
+
+def lumped_mass(rng):
+    """M⁻¹K on a line, or its transpose: stiff, and symmetric but for a scaling of the unknowns."""
+    n = pick(rng, 30, 300, 1500)
+    h, ramp = np.diff(np.linspace(0, 1, n + 2) ** rng.uniform(1, 3)), np.linspace(0, 1, n + 1)
+    weights = log_uniform(rng, 1, 1e12) ** ramp
+    kind, g, m = pick(
+        rng,
+        ("a graded mesh", 1 / h, (h[1:] + h[:-1]) / 2),
+        ("an RC ladder", log_uniform(rng, 1e-3, 1, n + 1), log_uniform(rng, 1e-12, 1e-8, n)),
+        ("diffusion down a slope", weights, weights[1:]),
+    )
+    slowest = 10 / (np.minimum(np.cumsum(1 / g), np.cumsum(1 / g[::-1])[::-1])[1:] @ m)
+    K = sp.diags_array([g[1:-1], -g[:-1] - g[1:], g[1:-1]], offsets=[-1, 0, 1])
+    A = sp.diags_array(1 / m) @ K
+    A, b = sp.csr_array(pick(rng, A, A.T)), some_columns(rng, n)
+    times = some_times(rng, log_uniform(rng, 1e-3, 10) / slowest)
+    return Problem(f"exp of {kind} with {n} unknowns", "exp", A, b, times, by_parabola(A, b))
 
 
 def convection_diffusion(rng):

@@ -121,7 +121,7 @@ def in_disguise(rng, problem):
     A = (factor * sp.diags_array(d[:, 0]) @ A @ sp.diags_array(1 / d[:, 0]))[order][:, order]
     return replace(
         problem,
-        about=f"{problem.about}, in another {kind}",
+        about=f"{problem.about}, with a change of {kind}",
         A=A if sp.issparse(problem.A) else A.toarray(),
         b=(d * problem.b)[order],
         times=[t / factor for t in problem.times],

@@ -71,6 +71,29 @@ def _divided_differences(g, z):
     return np.where(close, slopes, (values[:, None] - values) / np.where(close, 1, gaps))
 
 
+def by_parabola(A, b, nodes=48):
+    """exp, for a tridiagonal A with no eigenvalue off the negative axis, however stiff.
+
+    It is Cauchy's integral on the parabola of Trefethen, Weideman and Schmelzer (BIT 46, 2006).
+    """
+
+    def exact(t, real):
+        angle = np.arccos(real(-1)) * np.arange(1, nodes, 2, dtype=real)[:, None] / nodes
+        a, c = real(0.1309), real(0.1194)
+        z = nodes * (a - c * angle**2 + 0.25j * angle)
+        below, on, above = (-real(t) * A.diagonal(k).astype(real) for k in (-1, 0, 1))
+        pivots, y = z + on[:, None, None], cast(b, real)[:, None] + 0 * z
+        for k in range(1, len(on)):
+            pivots[k] -= below[k - 1] * above[k - 1] / pivots[k - 1]
+            y[k] -= below[k - 1] / pivots[k - 1] * y[k - 1]
+        y[-1] /= pivots[-1]
+        for k in range(len(on) - 2, -1, -1):
+            y[k] = (y[k] - above[k] * y[k + 1]) / pivots[k]
+        return 2 * (np.exp(z) * (0.25j - 2 * c * angle) * y).imag.sum(axis=1)
+
+    return exact
+
+
 def by_uniformization(A, b):
     """exp(tA)·b as a Poisson mixture of powers of I + A/rate, a matrix with no negative entry."""
 

@@ -102,7 +102,7 @@ def _reorthogonalize(
     correction = prd(chain.V(old), Q)
     subtract(Q, chain.V(old), correction)
     if recurrence.lanczos:  # H must stay Hermitian, and this is mostly rounding
-        if local or chain.forgotten:  # only then can orthogonality be lost
+        if local or chain.forgotten:  # else it is the rounding in prd, which the floor counts
             chain.defect = max(chain.defect, norm(correction @ R))
     else:
         chain.entries[old, chain.head] += correction @ R

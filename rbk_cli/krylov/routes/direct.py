@@ -28,19 +28,20 @@ from rbk_cli.krylov.task import Task
 _SINGULAR = 1e-3  # if rounding moves x by this much, M is singular to working precision
 
 
-def offer(task: Task, route: str = "shift-invert") -> Offer:
+def offer(task: Task) -> Offer:
     if not task.f.inverse_power:
         raise Inapplicable("a direct solve is for the inverse and its powers.")
     inverse = replace(task.op, entries=int(task.fill.entries)) if task.has_entries else task.op
     solves = 3 * task.f.inverse_power * costs.substitution(inverse, 3 * len(task.sides.rows))
     cost = len(task.targets) * (factorization_cost(task) + solves)
+    route = "dense" if task.op.kind == "dense" and task.route != "shift-invert" else "shift-invert"
     return Offer(route, "a direct solve", cost, partial(_solve, task))
 
 
 def dense_offer(task: Task) -> Offer:
     if task.op.kind != "dense":
         raise Inapplicable("the factors of a sparse matrix belong to the shift-invert route.")
-    return offer(task, "dense")
+    return offer(task)
 
 
 def _solve(task: Task) -> Outcome:

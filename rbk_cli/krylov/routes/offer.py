@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from rbk_cli.errors import InputError
 from rbk_cli.krylov.outcome import Outcome, Run
@@ -11,8 +11,7 @@ from rbk_cli.krylov.task import Task
 _LEAST_TIME = 1e-300  # below it, small multiples of 1/t overflow
 
 
-@dataclass(frozen=True)
-class Offer:
+class Offer(NamedTuple):
     """One way to solve the task. A route may have several."""
 
     route: str
@@ -21,13 +20,15 @@ class Offer:
     cost: float
     """Expected, in the units of ``costs``. Infinite if nothing can be said."""
     start: Callable[[], Run | Outcome | Task]
-    """A task is one to solve in place of this one, by any route."""
+    """A task is one for the rows of b, to be solved by a plan of its own."""
     hope: float = math.inf
     """What it costs if all goes well, where that may be far less."""
     floor: float = 0.0
     """The least error that it can claim."""
     in_reserve: bool = False
     """It is for tasks that the usual ways fail on."""
+    is_last: bool = False
+    """It tries all that the rest of the plan could."""
     proves: bool = False
     """Its error estimate is a bound."""
 

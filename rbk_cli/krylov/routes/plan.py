@@ -8,7 +8,8 @@ rival would cost.
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,14 @@ _WAYS: dict[str, list[Way]] = {
     "stepping": [stepping.offer, nonnegative.offer],
     "dense": [dense.offer, direct.dense_offer, dense.entrywise_offer, dense.extended_offer],
 }
+_BESIDES_A_SERIES: list[Way] = [
+    *_WAYS["shift-invert"],
+    nonnegative.offer,
+    dense.offer,
+    dense.entrywise_offer,
+    dense.extended_offer,
+    read_off.offer,
+]
 _ENTRY_WAYS: list[Way] = [nonnegative.offer, dense.entrywise_offer, dense.extended_offer]
 _SHORT_SOLVE, _CHECKS = 15, 8  # of a polynomial solve that goes well; the checks include a probe's
 _SMALL = 400  # rows up to which the dense route is priced before anything is tried
@@ -38,8 +47,7 @@ _PRICING = 10 * costs.CHECK  # about what it takes to price the other routes
 _TRIAL = 0.25  # of a rival's cost. Leaving just before the end then loses a factor of 5 at most
 
 
-@dataclass(frozen=True)
-class Budget:
+class Budget(NamedTuple):
     """Once it has had its ``trial``, a route goes on only while it looks cheaper than ``rival``."""
 
     trial: float = math.inf
@@ -51,8 +59,7 @@ class Budget:
         return spent >= self.trial and spent + left > self.rival and not nearly_done
 
 
-@dataclass(frozen=True)
-class Attempt:
+class Attempt(NamedTuple):
     """An offer that comes a second time goes on from where it was left."""
 
     offer: Offer
@@ -83,26 +90,32 @@ def _named(offers: list[Offer], reason: str) -> Iterator[Attempt]:
 
 
 def _automatic(task: Task) -> Iterator[Attempt]:
-    krylov = polynomial.offer(task)
     short = _SHORT_SOLVE * costs.krylov_step(task.op, len(task.sides.rows), 2) + 2 * costs.CHECK
-    if small := task.op.n <= _SMALL:
+    if small := _is_small(task):
         yield from _whole_if_cheap(task, short)
+    krylov = polynomial.offer(task)
     promising = not (task.f.phi_terms and (small or _suits_a_series(task)))
+    first_look = Attempt(krylov, "it often ends within a few steps", Budget(short, 3 * short))
     if promising and not small:
-        yield Attempt(krylov, "it often ends within a few steps", Budget(short, 3 * short))
+        yield first_look
 
     # A cheap series goes before the forecast of the fill, which could take longer than it does.
     series = _offers(task, [stepping.offer])
+    expected = cache(partial(polynomial.expected_cost, task))
+    if not series and not promising:
+        yield first_look
     if series and series[0].cost < max(2 * short, costs.least_factorization(task.op)):
         if series[0].cost > short:
-            yield from _trials(task, krylov, series[0], promising, [])
+            yield from _trial(krylov, series[0], promising, expected())
         yield Attempt(series[0], "it is cheap", Budget(10 * series[0].cost, series[0].cost))
 
-    ways = [way for route in ("shift-invert", "stepping", "dense") for way in _WAYS[route]]
-    offers = list({offer.way: offer for offer in _offers(task, [*ways, read_off.offer])}.values())
+    offers = series + _offers(task, _BESIDES_A_SERIES)
     rivals = sorted((offer for offer in offers if offer.cost < math.inf), key=_rank)
     for k, rival in enumerate(rivals):
-        yield from _trials(task, krylov, rival, promising or not series, offers)
+        for offer in offers:
+            if offer is not rival and offer.hope < _TRIAL**2 * rival.cost:
+                yield from _trial(offer, rival, promising=True)
+        yield from _trial(krylov, rival, promising, expected())
         next_cost = min((later.cost for later in rivals[k + 1 :]), default=math.inf)
         budget = Budget(2 * rival.cost, max(rival.cost, next_cost))
         yield Attempt(rival, "it is the cheapest of the rest", budget)
@@ -115,13 +128,20 @@ def _automatic(task: Task) -> Iterator[Attempt]:
     yield Attempt(krylov, "nothing better is left", Budget(patience, 10 * patience))
 
 
+def _is_small(task: Task) -> bool:
+    if task.f.inverse_power and task.op.kind == "sparse":
+        return task.op.n <= _SMALL or costs.least_factorization(task.op) <= 2 * _PRICING
+    return task.op.n <= _SMALL
+
+
 def _whole_if_cheap(task: Task, short: float) -> Iterator[Attempt]:
     """If that costs no more than pricing the other routes, and a short solve by one of them."""
     limit = _PRICING + short
     if not task.f.phi_terms:  # there is no series, and a Krylov solve takes several checks
         limit += _CHECKS * costs.check(_SHORT_SOLVE, task.hermitian, task.effort)
-    for offer in _offers(task, [direct.dense_offer, direct.offer, dense.offer]):
-        if offer.cost <= limit and not offer.in_reserve:
+    way = direct.offer if task.f.inverse_power and task.has_entries else dense.offer
+    for offer in _offers(task, [way]):
+        if offer.cost <= limit:
             yield Attempt(offer, "the matrix is small")
 
 
@@ -135,18 +155,13 @@ def _suits_a_series(task: Task) -> bool:
     return len(task.sides.rows) > 1 or np.diff(A.indptr).max() <= HUB * task.op.entries / task.op.n
 
 
-def _trials(
-    task: Task, krylov: Offer, rival: Offer, promising: bool, others: list[Offer]
+def _trial(
+    offer: Offer, rival: Offer, promising: bool, expected: float = math.inf
 ) -> Iterator[Attempt]:
-    """Of the ways that may turn out to be cheaper than ``rival``."""
-    reason, share = f"it may be cheaper than {rival.way}", _TRIAL * rival.cost
-    for offer in others:
-        if offer is not rival and offer.hope < _TRIAL * share:
-            yield Attempt(offer, reason, Budget(share, rival.cost))
-    expected = polynomial.expected_cost(task)
+    """A share of the rival's cost if the offer is promising, or more if it is expected to win."""
     trial = min(2 * expected, rival.cost) if expected < rival.cost else 0
-    if trial := max(trial, share * promising):
-        yield Attempt(krylov, reason, Budget(trial, rival.cost))
+    if trial := max(trial, promising * _TRIAL * rival.cost):
+        yield Attempt(offer, f"it may be cheaper than {rival.way}", Budget(trial, rival.cost))
 
 
 def _rank(offer: Offer) -> tuple[bool, float]:

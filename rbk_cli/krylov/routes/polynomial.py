@@ -9,6 +9,7 @@ import numpy as np
 
 from rbk_cli.kernels.operator import Operator, as_operator
 from rbk_cli.krylov import costs
+from rbk_cli.krylov.decomposition.blocks import EPS, norms
 from rbk_cli.krylov.decomposition.methods import method_of
 from rbk_cli.krylov.decomposition.process import Process, blocks_to_store
 from rbk_cli.krylov.decomposition.recurrence import Recurrence
@@ -40,17 +41,30 @@ def require_usable_function(task: Task) -> None:
 
 
 def expected_cost(task: Task) -> float:
-    """If neither b nor the spectrum is special. Infinite where nothing can be said."""
+    """If the spectrum is not special. Infinite where nothing can be said."""
     steps, columns = math.inf, len(task.sides.rows)
     with suppress(Inapplicable):
         steps = expected_degree(task)  # a Krylov space does no worse than a series
-    if task.f.jump and task.op.kind == "sparse" and task.hermitian:
+    if _holds_eigenvectors(task):
+        steps = 1
+    elif task.f.jump and task.op.kind == "sparse" and task.hermitian:
         steps = _CROSSINGS * task.fill.depth
     if steps > defaults.choose_max_steps(task.hermitian, 1):
         return math.inf
     step = costs.krylov_step(task.op, columns, 2 if task.hermitian else columns * steps / 2)
     order = int(min(steps, task.op.n))
     return steps * step + 3 * columns * costs.check(order, task.hermitian, task.effort)
+
+
+def _holds_eigenvectors(task: Task) -> bool:
+    """Whether b does, as a steady state is one. That costs a product."""
+    if not (task.f.phi_terms and task.op.kind == "sparse" and task.enclosure):
+        return False
+    B = task.sides.rows
+    AB = task.op.apply(np.ascontiguousarray(B))
+    task.log.matvecs += len(B)
+    rest = AB - np.vecdot(B, AB)[:, np.newaxis] * B
+    return bool(norms(rest, 1).max() <= EPS * task.enclosure.box.radius)
 
 
 def _solve(task: Task) -> Run:

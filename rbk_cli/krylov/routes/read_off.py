@@ -1,5 +1,6 @@
 """The entries of an operator, from n products. With them come better units, and factorizations."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,6 +8,7 @@ import scipy.sparse as sp
 
 from rbk_cli.kernels.checks import require_finite
 from rbk_cli.krylov import costs
+from rbk_cli.krylov.outcome import Outcome
 from rbk_cli.krylov.routes.offer import Inapplicable, Offer
 from rbk_cli.krylov.task import Task
 from rbk_cli.krylov.units import in_good_units
@@ -21,7 +23,13 @@ def offer(task: Task) -> Offer:
     if op.kind != "implicit" or not fits(4 * op.dtype.itemsize * op.n**2):
         raise Inapplicable("this is for an operator whose entries would fit in memory.")
     cost = op.n * costs.krylov_step(op, 1, 2)
-    return Offer("any", "reading off the entries of A", cost, partial(with_entries, task))
+    way = "reading off the entries of A"
+    return Offer("auto", way, cost, partial(with_entries, task), is_last=True)
+
+
+def as_rows(inner: Task, outcome: Outcome) -> Outcome:
+    """From the outcome of ``with_entries(task)`` to that of the task."""
+    return replace(outcome, x=inner.sides.restore(outcome.x).swapaxes(1, 2))
 
 
 def with_entries(task: Task) -> Task:

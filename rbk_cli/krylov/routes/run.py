@@ -13,6 +13,7 @@ from rbk_cli.krylov.outcome import BEST_POSSIBLE, CAUTION, Outcome, Run, keeps_p
 from rbk_cli.krylov.routes import paper_rule
 from rbk_cli.krylov.routes.offer import Inapplicable, Offer
 from rbk_cli.krylov.routes.plan import Attempt, Budget, plan
+from rbk_cli.krylov.routes.read_off import as_rows
 from rbk_cli.krylov.task import Task
 
 _log = logging.getLogger("rbk_cli")
@@ -38,7 +39,7 @@ def run(task: Task) -> Outcome:
             _log.info(
                 "It ends as %s, with an estimated error of %.1e.", result.status, result.error
             )
-            if result.status == "converged" or result.error < BEST_POSSIBLE or offer.route == "any":
+            if result.status == "converged" or result.error < BEST_POSSIBLE or offer.is_last:
                 for _, running in paused.values():
                     running.close()
                 return result
@@ -84,8 +85,7 @@ def _advance(
     try:
         started = running or offer.start()
         if isinstance(started, Task):
-            outcome = run(started)
-            return replace(outcome, x=started.sides.restore(outcome.x).swapaxes(1, 2))
+            return as_rows(started, run(started))
         while not isinstance(started, Outcome):
             progress = started.send(None if budget else True)
             if budget and budget.is_spent(progress):

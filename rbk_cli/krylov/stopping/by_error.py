@@ -60,11 +60,8 @@ def _without_f(
     restart: bool,
 ) -> Outcome | None:
     """f(H) is undefined at this step. That need not say anything about f(A); None goes on."""
-    entire = not task.f.singular
     failing = process.q - (good.q if good else 0)
-    overflows = entire and (
-        failing > max(_OVERFLOWING_STEPS, process.q // 2) or (not good and (last or restart))
-    )
+    overflows = not task.f.singular and failing > max(_OVERFLOWING_STEPS, process.q // 2)
     if undefined.lasting or process.exhausted or overflows:
         raise undefined
     if not (last or restart):

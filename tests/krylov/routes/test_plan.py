@@ -66,6 +66,17 @@ def test_a_krylov_option_keeps_the_polynomial_route_unless_another_is_named(opti
     assert funm_multiply("exp", laplacian(8), random(8), route="dense", **option).route == "dense"
 
 
+def test_a_steady_state_is_noticed():
+    A = laplacian(5000) + sp.diags_array(np.r_[1.0, np.zeros(4998), 1])
+    result = funm_multiply("exp", A, np.ones(5000), t=1e5)
+    assert result.converged and result.matvecs < 5
+    np.testing.assert_allclose(result.x, 1)
+
+
+def test_a_thin_system_is_solved_at_once():
+    assert funm_multiply("inv", laplacian(2000), random(2000)).steps == 1
+
+
 def test_a_slow_start_is_left_early():
     A = laplacian(1000).toarray()
     result = funm_multiply("exp", A, random(1000), t=1e4)
@@ -140,7 +151,7 @@ def test_a_graph_with_hubs_starts_on_the_polynomial_route_for_one_b(columns, rou
 
 def test_the_log_says_why(caplog):
     with caplog.at_level("INFO", "rbk_cli"):
-        funm_multiply("inv", laplacian(1000), random(1000))
+        funm_multiply("inv", laplacian(20_000), random(20_000))
     assert re.search(
         r"Trying a Krylov space of A \(route polynomial\), because .*Leaving it.*"
         r"Trying a direct solve \(route shift-invert\), because .*converged",

@@ -50,6 +50,15 @@ def test_problems_of_the_campaign(seed):
     assert not judge(draw(seed)).broken
 
 
+def test_exp_of_a_projection_may_overflow_where_that_of_the_matrix_does_not():
+    """The numerical range of a Markov chain reaches far to the right of its eigenvalues."""
+    A = np.zeros((40, 40))
+    A[0, 1:] = 1e5 * np.linspace(1, 2, 39)
+    A -= np.diag(A.sum(axis=0))
+    with pytest.warns(ConvergenceWarning, match="not finite on the projected matrix"):
+        funm_multiply("exp", aslinearoperator(A), np.r_[6.0, np.ones(39)], ell=1, max_steps=1)
+
+
 @pytest.mark.parametrize("hermitian", [None, False])
 def test_a_direction_that_is_dropped_as_rounding_and_then_grows(hermitian):
     spectrum, b = np.r_[np.ones(49), 60], np.r_[1, np.zeros(48), 1e-18]

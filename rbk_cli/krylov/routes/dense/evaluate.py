@@ -27,17 +27,18 @@ class Evaluation(NamedTuple):
     ambiguous: bool = False
 
 
-def by_small_norm(target: Target, A: np.ndarray, C: np.ndarray) -> Evaluation | None:
-    """A relative of exp on an M of small norm, where a crude bound needs no second evaluation."""
-    M = target.argument(A)
-    size = norm(M)
-    if size > _SMALL_NORM:
-        size = math.sqrt(np.abs(M).sum(0).max() * np.abs(M).sum(1).max())
-    if not size <= _SMALL_NORM:
-        return None
-    rounding = CAUTION * (EPS * (1 + size) + target.resolution(0)) * math.exp(size)
-    rounding /= math.factorial(target.f.phi_order) * math.sqrt(len(C))
-    return Evaluation(target.f.action(M, C), np.full(C.shape, rounding))
+def by_small_norm(targets: list[Target], A: np.ndarray, C: np.ndarray) -> Iterator[Evaluation]:
+    """A relative of exp, where a crude bound needs no second evaluation. It ends at a large M."""
+    for target in targets:
+        M = target.argument(A)
+        size = norm(M)
+        if size > _SMALL_NORM:
+            size = math.sqrt(np.abs(M).sum(0).max() * np.abs(M).sum(1).max())
+        if not size <= _SMALL_NORM:
+            return
+        rounding = CAUTION * (EPS * (1 + size) + target.resolution(0)) * math.exp(size)
+        rounding /= math.factorial(target.f.phi_order) * math.sqrt(len(C))
+        yield Evaluation(target.f.action(M, C), np.full(C.shape, rounding))
 
 
 def by_eigenvectors(targets: list[Target], A: np.ndarray, C: np.ndarray) -> Iterator[Evaluation]:

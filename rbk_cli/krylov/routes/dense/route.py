@@ -1,6 +1,6 @@
 """The dense route's three ways: the usual one, and for exp two that are more careful."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -18,12 +18,13 @@ from rbk_cli.krylov.outcome import Outcome, settled_outcome, worst_ratio
 from rbk_cli.krylov.routes.dense import evaluate
 from rbk_cli.krylov.routes.dense.evaluate import Evaluation
 from rbk_cli.krylov.routes.offer import Inapplicable, Offer
-from rbk_cli.krylov.routes.read_off import with_entries
+from rbk_cli.krylov.routes.read_off import as_rows, with_entries
 from rbk_cli.krylov.stopping.estimate import constant
 from rbk_cli.krylov.task import Task
 from rbk_cli.memory import fits, format_bytes
 
-Evaluate = Callable[[Task, list[Target], np.ndarray, np.ndarray], Iterator[Evaluation]]
+Judged = Iterator[tuple[Evaluation, float]]  # each with its relative error
+Evaluate = Callable[[Task, list[Target], np.ndarray, np.ndarray], Judged]
 
 _LARGEST_N = 10_000  # eigenvectors then take minutes
 _COPIES = 16  # of A that the evaluation of f holds at once
@@ -41,7 +42,7 @@ def offer(task: Task) -> Offer:
         cost = _evaluations_cost(task)
     made = _offer(task, "f of the whole matrix", cost, _usual)
     # A direct solve is the better way to an inverse.
-    return replace(made, in_reserve=True) if task.f.inverse_power and task.has_entries else made
+    return made._replace(in_reserve=True) if task.f.inverse_power and task.has_entries else made
 
 
 def entrywise_offer(task: Task) -> Offer:
@@ -54,7 +55,7 @@ def entrywise_offer(task: Task) -> Offer:
         raise Inapplicable("this is for exp, its relatives and the inverse of a Hermitian matrix.")
     way = "f of the whole matrix, without eigenvectors"
     made = _offer(task, way, _evaluations_cost(task), _perturbed)
-    return replace(made, in_reserve=not entries)
+    return made._replace(in_reserve=not entries)
 
 
 def extended_offer(task: Task) -> Offer:
@@ -64,7 +65,7 @@ def extended_offer(task: Task) -> Offer:
         raise Inapplicable("long double is for exp and its relatives.")
     cost = costs.WITHOUT_BLAS * _evaluations_cost(task)
     made = _offer(task, "scaling and squaring in long double", cost, _extended)
-    return replace(made, in_reserve=True)
+    return made._replace(in_reserve=True)
 
 
 def _require_room(task: Task) -> None:
@@ -90,8 +91,7 @@ def _solve(task: Task, how: Evaluate) -> Outcome:
     op = task.op
     if op.kind == "implicit":  # now its entries show, and with them better units
         inner = with_entries(task)
-        outcome = _solve(inner, how)
-        return replace(outcome, x=inner.sides.restore(outcome.x).swapaxes(1, 2))
+        return as_rows(inner, _solve(inner, how))
     A, C = in_double(op.matrix.toarray() if op.kind == "sparse" else op.matrix), task.sides.rows.T
     if op.kind != "dense" or task.claimed_hermitian is False:  # else the symmetry test sees to it
         require_finite(A, "A")
@@ -99,59 +99,57 @@ def _solve(task: Task, how: Evaluate) -> Outcome:
     require_matrix_function(task.f, task.hermitian, real)
     with threaded_blas() if len(A) >= _THREADED_FROM else nullcontext():
         moving = how(task, [target for target in task.targets if target.t], A, C)
-        found = [next(moving) if each.t else _unmoved(each, C) for each in task.targets]
+        judged = [next(moving) if each.t else _unmoved(task, each, C) for each in task.targets]
+    found, errors = zip(*judged, strict=True)
     if not all(np.isfinite(each.y).all() for each in found):
         # Rounding may have moved an eigenvalue to 0, or to where exp overflows.
         blurred = task.hermitian if task.f.singular else EPS * abs(task.longest.t) * norm(A) > 1
         raise UndefinedError(task.f, final=not blurred)
-    error = max(_relative_error(task, each) for each in found)
-    task.log.step(0.0, error)
+    task.log.step(0.0, error := max(errors))
     x = np.array([each.y.T for each in found])
     return settled_outcome(x, error, task.tol, ambiguous=any(each.ambiguous for each in found))
 
 
-def _unmoved(target: Target, C: np.ndarray) -> Evaluation:
+def _unmoved(task: Task, target: Target, C: np.ndarray) -> tuple[Evaluation, float]:
     y = constant(target) * C
-    return Evaluation(y, EPS * np.abs(y))
+    return next(_judged(task, [Evaluation(y, EPS * np.abs(y))]))
 
 
-def _relative_error(task: Task, found: Evaluation) -> float:
-    error = task.lengths(found.error.T) + UNDERFLOW * task.f.underflows
-    worst = max(worst_ratio(error, task.lengths(found.y.T)), float(found.ambiguous))
-    if task.accuracy == "entry":
-        return max(worst, worst_ratio(found.error, np.maximum(np.abs(found.y), UNDERFLOW)))
-    return worst
+def _judged(task: Task, evaluations: Iterable[Evaluation]) -> Judged:
+    for found in evaluations:
+        error = task.lengths(found.error.T) + UNDERFLOW * task.f.underflows
+        worst = max(worst_ratio(error, task.lengths(found.y.T)), float(found.ambiguous))
+        if task.accuracy == "entry":
+            worst = max(worst, worst_ratio(found.error, np.maximum(np.abs(found.y), UNDERFLOW)))
+        yield found, worst
 
 
-def _usual(task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray) -> Iterator[Evaluation]:
+def _usual(task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray) -> Judged:
     if task.f.phi_terms and (len(A) < _EIGENVECTORS_FROM or not task.hermitian):
-        quick = [evaluate.by_small_norm(target, A, C) for target in targets]
-        if all(each and _relative_error(task, each) <= task.tol for each in quick):
-            return filter(None, quick)
+        quick = list(_judged(task, evaluate.by_small_norm(targets, A, C)))
+        if len(quick) == len(targets) and all(error <= task.tol for _, error in quick):
+            return iter(quick)
     if task.hermitian:
-        return evaluate.by_eigenvectors(targets, A, C)
+        return _judged(task, evaluate.by_eigenvectors(targets, A, C))
     if task.f.triangular:
-        return evaluate.by_schur_form(targets, A, C, task.rng)
+        return _judged(task, evaluate.by_schur_form(targets, A, C, task.rng))
     if len(A) >= _EIGENVECTORS_FROM and task.f.phi_terms and norm(A) and is_hermitian(1j * A):
         turned = [replace(target, t=-1j * target.t) for target in targets]
         real = task.real_arguments and np.isrealobj(A) and np.isrealobj(C)
         found = evaluate.by_eigenvectors(turned, 1j * A, C)
-        return (each._replace(y=each.y.real) if real else each for each in found)
+        return _judged(task, (each._replace(y=each.y.real) if real else each for each in found))
     return _perturbed(task, targets, A, C)
 
 
-def _perturbed(
-    task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray
-) -> Iterator[Evaluation]:
+def _perturbed(task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray) -> Judged:
     for target in targets:
-        trials = zip(_ENOUGH, evaluate.by_perturbation(target, A, C, task.rng), strict=False)
-        yield next(
-            each for share, each in trials if _relative_error(task, each) <= share * task.tol
-        )
+        trials = _judged(task, evaluate.by_perturbation(target, A, C, task.rng))
+        for share, (found, error) in zip(_ENOUGH, trials, strict=False):
+            if error <= share * task.tol:
+                yield found, error
+                break
 
 
-def _extended(
-    task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray
-) -> Iterator[Evaluation]:
+def _extended(task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray) -> Judged:
     A, C = (X.astype(np.result_type(X, np.longdouble)) for X in (A, C))
     return _perturbed(task, targets, A, C)

@@ -12,13 +12,14 @@ import numpy as np
 
 from rbk_cli.krylov import costs
 from rbk_cli.krylov.decomposition.blocks import EPS
-from rbk_cli.krylov.enclosure import Enclosure, support
+from rbk_cli.krylov.enclosure import Box, Enclosure, support
 from rbk_cli.krylov.outcome import Run
 from rbk_cli.krylov.routes.factors import factorization_cost
 from rbk_cli.krylov.routes.offer import Offer, require_invertible_times
 from rbk_cli.krylov.routes.polynomial import first_block, require_usable_function, run_recurrence
 from rbk_cli.krylov.routes.shift_invert import pole
 from rbk_cli.krylov.routes.shift_invert.inverse import Inverse, InvertedProjection
+from rbk_cli.krylov.routes.shift_invert.reversible import symmetrizing_range
 from rbk_cli.krylov.routes.stepping.series import extents
 from rbk_cli.krylov.task import Task
 
@@ -26,6 +27,8 @@ _MOST_STEPS = 500  # a pole that has not done it by then is the wrong tool
 _DECAY_STEPS, _ROOT_STEPS = 22, 100  # typical: for exp, and for roots of a Laplacian
 _MANY_STEPS = 300  # for a root of any other matrix, or an f that may oscillate
 _NEGLIGIBLE = 25  # exp is negligible this far behind its leading eigenvalue
+_TALL = 1e4  # a box for t·A that is flatter costs fewer steps than testing for real eigenvalues
+_NEARLY_NORMAL = 1e6  # past this scaling, as under convection, real eigenvalues say too little
 _SLOPES = 2.0 ** np.arange(-14, 4, 1.5)  # of the polygon's sides: a parabola needs them all
 
 
@@ -33,7 +36,8 @@ def offer(task: Task) -> Offer:
     factorizing = factorization_cost(task)
     require_invertible_times(task, "shift-invert")
     require_usable_function(task)
-    steps, factorizations = _expected_steps(task)
+    enclosure = _enclosure(task)
+    steps, factorizations = _expected_steps(task, enclosure)
     inverse, k = replace(task.op, entries=int(task.fill.entries)), len(task.sides.rows)
 
     def cost(steps: float) -> float:
@@ -42,18 +46,23 @@ def offer(task: Task) -> Offer:
         return factorizations * factorizing + steps * step + checks
 
     expected = cost(steps) if steps <= _MOST_STEPS else math.inf
-    way, run = "a Krylov space of (A − σ·I)⁻¹", partial(_solve, task)
+    way, run = "a Krylov space of (A − σ·I)⁻¹", partial(_solve, task, enclosure)
     # The box of a stiff matrix is often far taller than its slow eigenvalues are.
-    width, height = (
-        extents(task.enclosure.box, task.longest.t) if task.f.is_phi and task.enclosure else (0, 0)
-    )
+    width, height = extents(enclosure.box, task.longest.t) if task.f.is_phi else (0, 0)
     stiff = width > height
     return Offer("shift-invert", way, expected, run, cost(_DECAY_STEPS) if stiff else math.inf)
 
 
-def _solve(task: Task) -> Run:
+def _enclosure(task: Task) -> Enclosure:
     enclosure = task.enclosure
     assert enclosure
+    tall = (enclosure.box.top - enclosure.box.bottom) * abs(task.longest.t) > _TALL
+    if tall and symmetrizing_range(task.op.matrix) <= _NEARLY_NORMAL:
+        return replace(enclosure, box=Box(enclosure.box.left, enclosure.box.right))
+    return enclosure
+
+
+def _solve(task: Task, enclosure: Enclosure) -> Run:
     inverse = pole.inverse_at_best_pole(task, enclosure)
     scale = enclosure.box.radius
     if pole.leading_direction(task, enclosure):  # only the eigenvalues near the pole matter
@@ -70,17 +79,16 @@ def _solve(task: Task) -> Run:
     return run_recurrence(task, inverse.op, start, strategy, project, steps, reorth="full")
 
 
-def _expected_steps(task: Task) -> tuple[float, int]:
+def _expected_steps(task: Task, enclosure: Enclosure) -> tuple[float, int]:
     """And the number of factorizations."""
     if not task.f.phi_terms:
-        if not task.f.known and task.enclosure and pole.leading_direction(task, task.enclosure):
+        if not task.f.known and pole.leading_direction(task, enclosure):
             return _DECAY_STEPS, 1
         like_a_laplacian = task.op.kind == "sparse" and task.hermitian and task.f.known
         return _ROOT_STEPS if like_a_laplacian else _MANY_STEPS, 2
     # Oscillations that are not damped set the number of steps.
-    assert task.enclosure
     t = task.longest.t * task.f.phi_terms[0][1]
-    width, height = extents(task.enclosure.box, t)
+    width, height = extents(enclosure.box, t)
     undamped = height * min(1, math.sqrt(2 * _NEGLIGIBLE / width) if width else 1)
     undamped *= 1 + 2 * min(1, height / width) if width else 1  # a disc is far from normal too
     spread = abs(t) / pole.typical_time(task)
