@@ -8,8 +8,8 @@ from rbk_cli.kernels.operator import Operator
 from rbk_cli.krylov.fill import Fill
 
 PATIENCE = 3e10  # what a route may be expected to cost, after another has failed
-_CALL = 4e3  # Python's overhead for one product
-_STEP = 3e4  # and for the rest of a Krylov step
+_CALL = 6e3  # Python's overhead for one product
+_STEP = 4e4  # and for the rest of a Krylov step
 CHECK = 3e5  # and for one error estimate
 _STREAMED = 0.25  # one entry of a vector or of a dense matrix, read or written in order
 _INDEXED = 0.5  # one entry of a sparse matrix
@@ -63,7 +63,7 @@ def dense_factorization(op: Operator, hermitian: bool) -> float:
 def sparse_factorization(op: Operator, fill: Fill) -> float:
     parts = 2 if op.dtype.kind == "c" else 1
     ordering = (150 if fill.banded else 1000) * op.n
-    return CHECK + ordering + parts * (20 * fill.entries + parts * 10 * _FLOP * fill.flops)
+    return 4 * CHECK + ordering + parts * (20 * fill.entries + parts * 10 * _FLOP * fill.flops)
 
 
 def least_factorization(op: Operator) -> float:
@@ -74,5 +74,5 @@ def least_factorization(op: Operator) -> float:
 def check(m: float, lanczos: bool, effort: float) -> float:
     """An error estimate from an H of order m: a Schur form and several f(H), unless Hermitian."""
     if lanczos:
-        return CHECK * effort + eigenvectors(m)
-    return effort * (2 * CHECK + matrix_products(m, 100) + 400 * m**2)
+        return 2 * CHECK * effort + eigenvectors(m)
+    return 3 * CHECK + effort * (CHECK + matrix_products(m, 100) + 400 * m**2)

@@ -20,26 +20,30 @@ from rbk_cli.errors import InputError
 from rbk_cli.gallery.datasets import DataUnavailable
 from rbk_cli.krylov.names import ROUTES
 
-SHORTEST_S = 0.01
+SHORTEST_S, LONGEST_S = 0.01, 30
+TURNS = 3
+
+
+class TooLate(BaseException):
+    """Not an `Exception`, which rbk would take for a fault of the compiler."""
 
 
 def seconds(solve, limit):
-    """The best of two tries, if it converges within the limit."""
+    """Of one try. Infinite unless it converges within the limit."""
 
     def ring(*_):
-        raise TimeoutError
+        raise TooLate
 
-    best = np.inf
     signal.signal(signal.SIGALRM, ring)
-    with warnings.catch_warnings(action="ignore"), suppress(InputError, TimeoutError):
-        for _ in range(2):
-            signal.setitimer(signal.ITIMER_REAL, limit)
+    with warnings.catch_warnings(action="ignore"), suppress(InputError, TooLate):
+        signal.setitimer(signal.ITIMER_REAL, limit)
+        try:
             began = perf_counter()
-            if not solve().converged:
-                break
-            best = min(best, perf_counter() - began)
-    signal.setitimer(signal.ITIMER_REAL, 0)
-    return best
+            if solve().converged:
+                return perf_counter() - began
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+    return np.inf
 
 
 def problems(count, first, bench):
@@ -61,21 +65,32 @@ def problems(count, first, bench):
 @click.option("--first", default=0, show_default=True)
 @click.option("--bench/--no-bench", default=True, help="Whether to add the benchmark's jobs.")
 def main(count, first, bench):
-    regrets = []
+    regrets, failed = [], 0
     for about, solve, routes in problems(count, first, bench):
-        if not SHORTEST_S <= (auto := seconds(solve, 120)) < np.inf:
+        if (auto := seconds(solve, LONGEST_S)) < SHORTEST_S:
             continue
-        named = {route: seconds(partial(solve, route=route), 1.5 * auto) for route in routes}
+        limit = min(1.5 * auto, LONGEST_S / 10 if auto == np.inf else np.inf)
+        named = {route: seconds(partial(solve, route=route), limit) for route in routes}
         best = min(named, key=named.get)
-        regrets.append(regret := auto / named[best])
-        if regret > 2:
-            print(
-                f"{regret:.1f} × {best}, {1e3 * auto:.0f} ms on {solve().route}: {about}",
-                flush=True,
-            )
+        if auto == np.inf:
+            if named[best] < np.inf:
+                failed += 1
+                print(f"Only {best} converges: {about}", flush=True)
+            continue
+        # The first call also loads the kernels, and the machine's speed drifts. So take turns.
+        for _ in range(TURNS if auto < 1 else 1):
+            auto = min(auto, seconds(solve, LONGEST_S))
+            named[best] = min(named[best], seconds(partial(solve, route=best), limit))
+        if auto >= SHORTEST_S:
+            regrets.append(regret := auto / named[best])
+            if regret > 2:
+                print(f"{regret:.1f} × {best}, {1e3 * auto:.0f} ms: {about}", flush=True)
     within = np.mean(np.array(regrets) <= 2)
     print(f"{len(regrets)} problems: {within:.1%} within 2 ×, and {max(regrets):.1f} × at worst.")
+    print(f"On {failed} more, a named route converges and `auto` does not.")
 
 
 if __name__ == "__main__":
+    import rbk_cli.kernels.sparse_term  # noqa: F401  (a time limit must not cut its import short)
+
     main()

@@ -12,7 +12,7 @@ from rbk_cli.krylov.decomposition.blocks import norm
 from rbk_cli.krylov.functions.exponential import exponential
 from rbk_cli.krylov.functions.function import ArrayMap
 
-_PADE_NORM = 0.3  # up to this ‖X‖₁, eight nodes give log(I + X) to double precision
+_PADE_NORM = 0.3  # up to this size of X, eight nodes give log(I + X) to double precision
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _MOST_ROOTS = 100  # far more square roots than bring any regular matrix that near to I
 _ALMOST_ZERO = (1e-200, 1e-300)
@@ -66,6 +66,8 @@ def triangular_sqrt(T: np.ndarray) -> np.ndarray:
     """The recursive blocking of Deadman, Higham and Ralha."""
     if len(T) == 1:
         return np.sqrt(T)
+    if len(T) == 2 and (roots := np.sqrt(T.diagonal())).sum():  # half of all calls
+        return np.array([[roots[0], T[0, 1] / roots.sum()], [0, roots[1]]])
     k, U = len(T) // 2, np.zeros_like(T)
     U[:k, :k], U[k:, k:] = triangular_sqrt(T[:k, :k]), triangular_sqrt(T[k:, k:])
     U[:k, k:] = _sylvester(U[:k, :k], U[k:, k:], T[:k, k:], +1)
@@ -83,15 +85,27 @@ def triangular_log(T: np.ndarray) -> np.ndarray:
         X = root - identity
         if not np.isfinite(diagonal).all() or not np.isfinite(X).all():
             break
-        if np.linalg.norm(X, 1) <= _PADE_NORM:
+        if _norm_of_powers(X) <= _PADE_NORM:
             np.fill_diagonal(X, np.expm1(diagonal / 2**halvings))  # free of cancellation
-            terms = [
-                weight * solve_triangular(identity + (1 + node) / 2 * X, X)
-                for node, weight in zip(_NODES, _WEIGHTS, strict=True)
-            ]
-            return 2.0 ** (halvings - 1) * np.sum(terms, axis=0)
+            total = np.zeros_like(X)
+            for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+                denominator = identity + (1 + node) / 2 * X
+                total += weight * solve_triangular(denominator, X, check_finite=False)
+            return 2.0 ** (halvings - 1) * total
         root = triangular_sqrt(root)
     raise np.linalg.LinAlgError("no logarithm")
+
+
+def _norm_of_powers(X: np.ndarray) -> float:
+    """A bound on ‖Xᵏ‖₁^(1/k) for k ≥ 12, which covers the terms that the approximant leaves out.
+
+    Far from normal it is much less than ‖X‖₁, and saves roots (Al-Mohy and Higham, 2012).
+    """
+    sizes, sums, roots = np.abs(X), np.ones(len(X)), []
+    for k in range(1, 6):
+        sums = sums @ sizes
+        roots.append(sums.max() ** (1 / k))
+    return float(max(roots[3:]))  # each such k is a sum of fours and fives
 
 
 def _sylvester(A: np.ndarray, B: np.ndarray, C: np.ndarray, sign: int) -> np.ndarray:

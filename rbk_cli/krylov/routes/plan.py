@@ -41,7 +41,7 @@ _BESIDES_A_SERIES: list[Way] = [
     read_off.offer,
 ]
 _ENTRY_WAYS: list[Way] = [nonnegative.offer, dense.entrywise_offer, dense.extended_offer]
-_SHORT_SOLVE, _CHECKS = 15, 8  # of a polynomial solve that goes well; the checks include a probe's
+_SHORT_SOLVE, _CHECKS = 15, 4  # of a polynomial solve that goes well; the checks include a probe's
 _SMALL = 400  # rows up to which the dense route is priced before anything is tried
 _PRICING = 10 * costs.CHECK  # about what it takes to price the other routes
 _TRIAL = 0.25  # of a rival's cost. Leaving just before the end then loses a factor of 5 at most
@@ -102,7 +102,7 @@ def _automatic(task: Task) -> Iterator[Attempt]:
     # A cheap series goes before the forecast of the fill, which could take longer than it does.
     series = _offers(task, [stepping.offer])
     expected = cache(partial(polynomial.expected_cost, task))
-    if not series and not promising:
+    if not (series or promising or task.has_entries):
         yield first_look
     if series and series[0].cost < max(2 * short, costs.least_factorization(task.op)):
         if series[0].cost > short:
@@ -110,14 +110,14 @@ def _automatic(task: Task) -> Iterator[Attempt]:
         yield Attempt(series[0], "it is cheap", Budget(10 * series[0].cost, series[0].cost))
 
     offers = series + _offers(task, _BESIDES_A_SERIES)
-    rivals = sorted((offer for offer in offers if offer.cost < math.inf), key=_rank)
+    offers.sort(key=lambda offer: (offer.cost == math.inf, _rank(offer)))
+    rivals = [offer for offer in offers if offer.cost < math.inf]
     for k, rival in enumerate(rivals):
-        for offer in offers:
-            if offer is not rival and offer.hope < _TRIAL**2 * rival.cost:
-                yield from _trial(offer, rival, promising=True)
+        hopeful = [each for each in offers[k + 1 :] if each.hope < _TRIAL**2 * rival.cost]
+        for offer in rivals[:k] + hopeful:
+            yield from _trial(offer, rival, promising=True)
         yield from _trial(krylov, rival, promising, expected())
-        next_cost = min((later.cost for later in rivals[k + 1 :]), default=math.inf)
-        budget = Budget(2 * rival.cost, max(rival.cost, next_cost))
+        budget = Budget(2 * rival.cost, 2 * rival.cost)
         yield Attempt(rival, "it is the cheapest of the rest", budget)
 
     for rival in rivals:
@@ -139,8 +139,8 @@ def _whole_if_cheap(task: Task, short: float) -> Iterator[Attempt]:
     limit = _PRICING + short
     if not task.f.phi_terms:  # there is no series, and a Krylov solve takes several checks
         limit += _CHECKS * costs.check(_SHORT_SOLVE, task.hermitian, task.effort)
-    way = direct.offer if task.f.inverse_power and task.has_entries else dense.offer
-    for offer in _offers(task, [way]):
+    ways: list[Way] = [direct.offer if task.f.inverse_power else dense.offer, dense.entrywise_offer]
+    for offer in _offers(task, ways if task.has_entries else [read_off.offer]):
         if offer.cost <= limit:
             yield Attempt(offer, "the matrix is small")
 

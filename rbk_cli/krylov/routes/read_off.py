@@ -22,7 +22,7 @@ def offer(task: Task) -> Offer:
     op = task.op
     if op.kind != "implicit" or not fits(4 * op.dtype.itemsize * op.n**2):
         raise Inapplicable("this is for an operator whose entries would fit in memory.")
-    cost = op.n * costs.krylov_step(op, 1, 2)
+    cost = op.n * costs.product(op, 1)
     way = "reading off the entries of A"
     return Offer("auto", way, cost, partial(with_entries, task), is_last=True)
 

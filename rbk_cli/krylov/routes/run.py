@@ -3,13 +3,22 @@
 import logging
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from rbk_cli.errors import InputError
 from rbk_cli.krylov import costs
 from rbk_cli.krylov.functions.projected import UndefinedError
-from rbk_cli.krylov.outcome import BEST_POSSIBLE, CAUTION, Outcome, Run, keeps_promise, worst_ratio
+from rbk_cli.krylov.outcome import (
+    BEST_POSSIBLE,
+    CAUTION,
+    Outcome,
+    Progress,
+    Run,
+    keeps_promise,
+    worst_ratio,
+)
 from rbk_cli.krylov.routes import paper_rule
 from rbk_cli.krylov.routes.offer import Inapplicable, Offer
 from rbk_cli.krylov.routes.plan import Attempt, Budget, plan
@@ -20,28 +29,36 @@ _log = logging.getLogger("rbk_cli")
 _USABLE = 1e-6  # a result with an error below this is worth only a quick second opinion
 
 
+class _Paused(NamedTuple):
+    offer: Offer
+    running: Run
+    progress: Progress
+
+
 def run(task: Task) -> Outcome:
     if not len(task.sides.rows):  # b is zero
         return _zero(task)
     if task.stop == "rdbi":
         return paper_rule.solve(task)
-    paused: dict[str, tuple[Offer, Run]] = {}
+    paused: dict[str, _Paused] = {}
     ended: dict[str, Outcome | InputError] = {}
     for attempt in plan(task):
         offer = attempt.offer
         if offer.way in ended or not (budget := _affordable(task, attempt, ended)):
             ended.setdefault(offer.way, Inapplicable("it would take too long."))
             continue
+        if offer.way in paused and budget.is_spent(paused[offer.way].progress):
+            continue
         _log.info("Trying %s (route %s), because %s.", offer.way, offer.route, attempt.reason)
-        result = _advance(offer, paused.pop(offer.way, (None, None))[1], budget)
+        result = _advance(offer, paused.pop(offer.way, None), budget)
         if isinstance(result, Outcome):
             result = _compared(task, offer, result, ended)
             _log.info(
                 "It ends as %s, with an estimated error of %.1e.", result.status, result.error
             )
             if result.status == "converged" or result.error < BEST_POSSIBLE or offer.is_last:
-                for _, running in paused.values():
-                    running.close()
+                for each in paused.values():
+                    each.running.close()
                 return result
             ended[offer.way] = result
         elif isinstance(result, InputError):
@@ -49,8 +66,9 @@ def run(task: Task) -> Outcome:
             ended[offer.way] = result
         else:
             _log.info("Leaving it for now, because its progress does not promise an early end.")
-            paused[offer.way] = offer, result
-    return _best(task, [*ended.values(), *(_advance(*each, None) for each in paused.values())])
+            paused[offer.way] = result
+    cut_short = (_advance(each.offer, each, None) for each in paused.values())
+    return _best(task, [*ended.values(), *cut_short])
 
 
 def _zero(task: Task) -> Outcome:
@@ -79,17 +97,17 @@ def _affordable(
 
 
 def _advance(
-    offer: Offer, running: Run | None, budget: Budget | None
-) -> Outcome | InputError | Run:
+    offer: Offer, paused: _Paused | None, budget: Budget | None
+) -> Outcome | InputError | _Paused:
     """To its end, or to that of the budget. With no budget, it ends with what it has."""
     try:
-        started = running or offer.start()
+        started = paused.running if paused else offer.start()
         if isinstance(started, Task):
             return as_rows(started, run(started))
         while not isinstance(started, Outcome):
             progress = started.send(None if budget else True)
             if budget and budget.is_spent(progress):
-                return started
+                return _Paused(offer, started, progress)
         return replace(started, route=offer.route)
     except StopIteration as end:
         return replace(end.value, route=offer.route)
@@ -114,7 +132,7 @@ def _compared(
     return outcome
 
 
-def _best(task: Task, results: list[Outcome | InputError | Run]) -> Outcome:
+def _best(task: Task, results: list[Outcome | InputError | _Paused]) -> Outcome:
     """Among results with no digit right, one that ran to its end has the truer advice."""
     outcomes = [each for each in results if isinstance(each, Outcome)]
     best = min(outcomes, key=lambda o: (min(o.error, 1), o.status == "max_steps"), default=None)

@@ -1,5 +1,6 @@
 """The dense route's three ways: the usual one, and for exp two that are more careful."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
@@ -76,14 +77,16 @@ def _require_room(task: Task) -> None:
 
 
 def _evaluations_cost(task: Task) -> float:
-    """Two evaluations of some twelve matrix products for exp. A solve is less than one."""
-    n, products = task.op.n, 1 if task.f.inverse_power else 12
+    """Two of them. A solve takes under one matrix product, and exp a dozen and its squarings."""
+    n, products = task.op.n, 1.0 if task.f.inverse_power else 12.0
+    if task.f.phi_terms and n >= _EIGENVECTORS_FROM and task.enclosure:
+        products += math.log2(1 + abs(task.longest.t) * task.enclosure.box.radius)
     evaluation = costs.CHECK / 2 + costs.matrix_products(n, products) + 5 * products * n**2
     return 2 * task.effort * evaluation
 
 
 def _offer(task: Task, way: str, cost: float, how: Evaluate) -> Offer:
-    copying = costs.product(task.op, task.op.n) if task.op.kind == "implicit" else 0
+    copying = task.op.n * costs.product(task.op, 1) if task.op.kind == "implicit" else 0
     return Offer("dense", way, copying + cost, partial(_solve, task, how))
 
 

@@ -5,8 +5,9 @@ Sci. Comput. 27, 2006).
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from rbk_cli.krylov.task import Task
 
 _MOST_STEPS = 500  # a pole that has not done it by then is the wrong tool
 _DECAY_STEPS, _ROOT_STEPS = 22, 100  # typical: for exp, and for roots of a Laplacian
+_CHECKS = 6  # typical, with those of a probe
 _MANY_STEPS = 300  # for a root of any other matrix, or an f that may oscillate
 _NEGLIGIBLE = 25  # exp is negligible this far behind its leading eigenvalue
 _TALL = 1e4  # a box for t·A that is flatter costs fewer steps than testing for real eigenvalues
@@ -36,19 +38,19 @@ def offer(task: Task) -> Offer:
     factorizing = factorization_cost(task)
     require_invertible_times(task, "shift-invert")
     require_usable_function(task)
-    enclosure = _enclosure(task)
+    enclosure = cache(partial(_enclosure, task))  # a pass over A, which a root does not need yet
     steps, factorizations = _expected_steps(task, enclosure)
     inverse, k = replace(task.op, entries=int(task.fill.entries)), len(task.sides.rows)
 
     def cost(steps: float) -> float:
         step = costs.krylov_step(inverse, k, k * steps / 2) + costs.substitution(inverse, k)
-        checks = (3 if task.hermitian else 6) * k * costs.check(steps, task.hermitian, task.effort)
+        checks = _CHECKS * k * costs.check(steps, task.hermitian, task.effort)
         return factorizations * factorizing + steps * step + checks
 
     expected = cost(steps) if steps <= _MOST_STEPS else math.inf
     way, run = "a Krylov space of (A − σ·I)⁻¹", partial(_solve, task, enclosure)
     # The box of a stiff matrix is often far taller than its slow eigenvalues are.
-    width, height = extents(enclosure.box, task.longest.t) if task.f.is_phi else (0, 0)
+    width, height = extents(enclosure().box, task.longest.t) if task.f.is_phi else (0, 0)
     stiff = width > height
     return Offer("shift-invert", way, expected, run, cost(_DECAY_STEPS) if stiff else math.inf)
 
@@ -62,7 +64,8 @@ def _enclosure(task: Task) -> Enclosure:
     return enclosure
 
 
-def _solve(task: Task, enclosure: Enclosure) -> Run:
+def _solve(task: Task, enclose: Callable[[], Enclosure]) -> Run:
+    enclosure = enclose()
     inverse = pole.inverse_at_best_pole(task, enclosure)
     scale = enclosure.box.radius
     if pole.leading_direction(task, enclosure):  # only the eigenvalues near the pole matter
@@ -79,16 +82,16 @@ def _solve(task: Task, enclosure: Enclosure) -> Run:
     return run_recurrence(task, inverse.op, start, strategy, project, steps, reorth="full")
 
 
-def _expected_steps(task: Task, enclosure: Enclosure) -> tuple[float, int]:
+def _expected_steps(task: Task, enclosure: Callable[[], Enclosure]) -> tuple[float, int]:
     """And the number of factorizations."""
     if not task.f.phi_terms:
-        if not task.f.known and pole.leading_direction(task, enclosure):
+        if not task.f.known and pole.leading_direction(task, enclosure()):
             return _DECAY_STEPS, 1
         like_a_laplacian = task.op.kind == "sparse" and task.hermitian and task.f.known
         return _ROOT_STEPS if like_a_laplacian else _MANY_STEPS, 2
     # Oscillations that are not damped set the number of steps.
     t = task.longest.t * task.f.phi_terms[0][1]
-    width, height = extents(enclosure.box, t)
+    width, height = extents(enclosure().box, t)
     undamped = height * min(1, math.sqrt(2 * _NEGLIGIBLE / width) if width else 1)
     undamped *= 1 + 2 * min(1, height / width) if width else 1  # a disc is far from normal too
     spread = abs(t) / pole.typical_time(task)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -36,9 +36,17 @@ Judged = tuple[dict[float, Point], dict[float, np.ndarray]]
 
 MOST_TERMS = 2_000_000  # even the smallest products then take many seconds
 _WORTH_PROBING = 60  # terms that a tighter box must be able to save, to repay the Ritz values
+_STEPS = 6  # typical, for b and for the probe together
 _MARGIN = 0.03  # of the Ritz values' spread: how far the eigenvalues may lie beyond them
 _SKEW = 1e-13  # real parts this small beside the imaginary ones are rounding
 _PROBE_TIMES = (1 / 64, 1 / 16, 1 / 4, 1 / 2, 3 / 4, 1)  # so that a passing hump shows too
+
+
+@dataclass
+class _Meter:
+    """The cost of all sweeps for one flow, that of its probe included."""
+
+    spent: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,7 @@ class _Leg:
     setting: Setting
     terms: float
     term_cost: float
+    meter: _Meter = field(default_factory=_Meter)
 
     @property
     def floor(self) -> float:
@@ -57,15 +66,16 @@ class _Leg:
 
 def offer(task: Task) -> Offer:
     legs = _legs(task)
-    # Without a bound on growth the steps are shorter, and a random vector must take them too.
-    costs_of_legs = (
-        leg.terms * leg.term_cost * (1 if leg.setting.bounded else 1.2 + 1 / len(task.sides.rows))
-        for leg in legs
-    )
-    cost = costs.CHECK + sum(costs_of_legs)
+    cost = costs.CHECK + sum(_cost(leg, len(task.sides.rows)) for leg in legs)
     floor = max((leg.floor for leg in legs), default=0.0)
     solve = partial(_solve, task, legs)
     return Offer("stepping", "a series in each time step", cost, solve, floor=floor)
+
+
+def _cost(leg: _Leg, rows: int) -> float:
+    """Without a bound on growth there are several steps, and a random vector must take them too."""
+    sweep = leg.terms * leg.term_cost
+    return sweep if leg.setting.bounded else sweep * (1.5 + 1 / rows) + _STEPS * costs.CHECK
 
 
 def expected_degree(task: Task) -> float:
@@ -101,7 +111,8 @@ def _leg(task: Task, flow: Flow) -> _Leg:
     terms = steps * expected_terms(setting.box, t / steps) + min(extents(setting.box, t)) / 2
     rows = len(task.sides.rows) * (1 + np.iscomplexobj(task.sides.rows))
     fused = not flow.order and is_worth_fusing(task.op, terms * rows)
-    return _Leg(flow, setting, terms, costs.term(task.op, rows * (1 + bool(flow.order)), fused))
+    term_cost = costs.term(task.op, rows, fused) * (3 if flow.order else 1)  # see Flow.product
+    return _Leg(flow, setting, terms, term_cost)
 
 
 def _setting(task: Task, flow: Flow) -> Setting:
@@ -211,7 +222,7 @@ def _judged_sweep(task: Task, leg: _Leg) -> Generator[Progress, bool | None, Jud
     if keeps_promise(_worst(found := errors(amplification)), task.tol):
         return points, found
     # 2. The amplification of a random vector.
-    if probe := (yield from _probe(task, flow)):
+    if probe := (yield from _probe(task, leg)):
         amplification = growth.least(amplification, growth.measured_growth(probe, flow))
     found = errors(amplification)
     if keeps_promise(_worst(found), task.tol) or not keeps_promise(leg.floor, task.tol):
@@ -234,10 +245,11 @@ def _worst(errors: dict[float, np.ndarray]) -> float:
     return max(float(error.max()) for error in errors.values())
 
 
-def _probe(task: Task, flow: Flow) -> Generator[Progress, bool | None, list[Point]]:
+def _probe(task: Task, of: _Leg) -> Generator[Progress, bool | None, list[Point]]:
     """The points of a random unit vector, if its sweep ends."""
+    flow = of.flow
     stops = [Stop(share * flow.duration, 0, 1, 0) for share in _PROBE_TIMES]
-    leg = _leg(task, Flow(flow.direction, stops, 0, 0.0))
+    leg = replace(_leg(task, Flow(flow.direction, stops, 0, 0.0)), meter=of.meter)
     z, tol = task.rng.standard_normal((1, task.op.n)), probe_tolerance(task.op.n)
     rough = replace(task, tol=tol, units=None, options=KrylovOptions(), log=Log(0.0, None))
     try:
@@ -259,19 +271,19 @@ def _sweep(task: Task, leg: _Leg, B: np.ndarray, truncation: float) -> Sweep:
     wanted, points, counted = {stop.time for stop in flow.stops}, dict[float, Point](), 0
     limit = len(log.history) + (task.options.max_steps or math.inf)
     for new in march.points():
+        leg.meter.spent += costs.CHECK + (march.count - counted) * leg.term_cost
         log.matvecs, counted = log.matvecs + (march.count - counted) * len(B), march.count
         points |= {point.time: point for point in new if point.time in wanted}
         if new:
             left_out = float(new[-1].left_out / new[-1].size.min())
             log.step(left_out, left_out + float(new[-1].rounding / new[-1].size.min()))
-        time, spent = march.latest.time, march.count * leg.term_cost
-        if time == flow.duration:
+        if (time := march.latest.time) == flow.duration:
             return points
-        left = spent * (flow.duration / time - 1) if time else math.inf
+        left = march.count * leg.term_cost * (flow.duration / time - 1) if time else math.inf
         if (
             len(log.history) >= limit
             or march.count > 2 * MOST_TERMS
-            or (yield Progress(spent, left))
+            or (yield Progress(leg.meter.spent, left))
         ):
             break
     if not march.latest.time:
