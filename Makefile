@@ -2,7 +2,7 @@ PYTHON ?= python3
 SIZE ?= ci
 BIN := .venv/bin
 
-.PHONY: reproduce test lint campaign regret bench clean
+.PHONY: reproduce test lint docs campaign regret bench clean
 
 # SIZE=paper uses the paper's sizes. STRICT=1 fails on a missing table or a changed verdict.
 reproduce: .venv/.base
@@ -16,6 +16,12 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The manual as a site. A warning, such as a broken link, fails the build.
+docs: .venv/.docs
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/docs
+	@echo "Open build/docs/index.html"
+
 # ARGS=--help shows how to pick a family, a route or seeds.
 campaign: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m campaign $(ARGS)
@@ -28,7 +34,7 @@ bench: .venv/.base
 	$(BIN)/rbk bench
 
 clean:
-	rm -rf .venv dist .*_cache .hypothesis
+	rm -rf .venv build dist .*_cache .hypothesis
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rbk needs Python 3.11 or later: set PYTHON=...")'
@@ -38,6 +44,10 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+.venv/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[docs]"
+	touch $@ .venv/.base
+
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[dev]"
-	touch $@ .venv/.base
+	touch $@ .venv/.base .venv/.docs

@@ -21,10 +21,14 @@ jobs:
         with:
           path: ~/.cache/rbk
           key: networks
-      # Lint, the strict reproduction, the check of the wheel, and the tests.
+      # Lint, the manual, the strict reproduction, the check of the wheel, and the tests.
       - run: .ci/run
       - uses: actions/upload-artifact@v7
         if: always()
         with:
           name: report
           path: results/ci/report.html
+      - uses: actions/upload-artifact@v7
+        with:
+          name: manual
+          path: build/docs

@@ -13,17 +13,17 @@ _PARTS = ("products", "terms", "solves", "scaling")
     "--only",
     type=click.Choice(_PARTS),
     multiple=True,
-    help="Run only this part; may be repeated. products: one A·X. terms: one term of a series. "
-    "solves: whole jobs beside "
-    "other solvers. scaling: growth, a bounded basis, a matrix on disk, compile time.",
+    help="Run only this part; may be repeated. products times one product with A, and terms one "
+    "term of a series. solves times whole jobs beside other solvers. scaling covers larger sizes, "
+    "a bounded basis, a matrix on disk and the time to compile.",
 )
 @click.option(
     "--job",
     "jobs",
     metavar="NAME",
     multiple=True,
-    help='Of the whole jobs, run only this one, or all with this in their name, such as "heat"; '
-    "may be repeated. The other parts then run only if --only names them.",
+    help="Run only the job of this name, or all with this in their name, such as heat; may be "
+    "repeated. The other parts then run only if --only names them.",
 )
 @click.option(
     "--out",

@@ -18,10 +18,13 @@ import click
 def figures(folder: Path, formats: str) -> None:
     """Draw figures and tables from saved results.
 
-    Every result folder under DIR (default: results) gets a figures/ folder, with the paper's
-    figure and five-number tables (Markdown and LaTeX) for each problem. Several sizes add time
-    against n; several tolerances, or a method that is not rbk's, add true error against time. Rows
-    with unlike settings or from unlike machines are drawn apart. Prints the files that it writes.
+    Every result folder under DIR (default: results) gets a folder figures/. For each problem, it
+    holds a figure like the paper's, and tables in Markdown and LaTeX. The names of the files are
+    printed.
+
+    With several sizes there is also a plot of time against n. With several tolerances, or a
+    method that is not the paper's, there is one of true error against time. Rows from different
+    settings or machines get separate figures.
     """
     from rbk_cli.plotting.figures import write_figures
 

@@ -61,4 +61,6 @@ def main() -> None:
     Start with:
       rbk run --problem shaw --method rcbl --ell 1..5 --n 2048
       rbk figures
+
+    The exit code is 2 for bad input, 1 if the work could not be finished, and 130 after Ctrl-C.
     """

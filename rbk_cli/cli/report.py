@@ -15,8 +15,8 @@ def report(folder: Path | None) -> None:
     """Judge the paper's claims on saved results.
 
     Writes claims.csv, report.html, report.md and the figures into the result folder DIR, and
-    solves nothing. By default DIR is results/paper-local or results/ci, whichever `rbk
-    reproduce` last added to, or else results/local.
+    solves nothing. By default DIR is the folder that `rbk reproduce` last added to, which is
+    results/ci or results/paper-local. If there is neither, it is results/local.
     """
     print_report(folder or _latest_folder())
 

@@ -15,15 +15,15 @@ from rbk_cli.errors import RunError
     type=click.Choice(list(DEFAULT_FOLDERS)),
     default="ci",
     show_default=True,
-    help="ci: dense problems at n = 2048, and products at the paper's size, "
-    "under 3 minutes. paper: the paper's sizes, about "
-    "25 minutes on two cores and 3 GB.",
+    help="ci shrinks the dense problems to n = 2048, and takes a few minutes. Their times at the "
+    "paper's size are then predicted, and not judged. paper uses the paper's sizes, and needs "
+    "about 25 minutes on two cores, and 3 GB.",
 )
 @out_option(None, "results/ci, or results/paper-local")
 @click.option(
     "--strict",
     is_flag=True,
-    help="Exit 1 if an experiment is not run, a true error passes its bound, or a verdict on "
+    help="Exit 1 if an experiment is not run, a true error is above its bound, or a verdict on "
     "steps or accuracy is not the expected one. Timings never fail.",
 )
 @scheduler_option
@@ -31,7 +31,7 @@ def reproduce(size: str, out: Path | None, strict: bool, scheduler: str | None) 
     """Run the whole paper and judge its claims.
 
     Runs every experiment, then draws the figures and writes the report. If it is interrupted,
-    the same command resumes.
+    the same command resumes. See docs/reproduction.md.
     """
     from rbk_cli.reproduction.claims.strict import strict_failures
     from rbk_cli.reproduction.run import expected_verdicts, run_experiments

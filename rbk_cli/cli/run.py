@@ -16,8 +16,9 @@ from rbk_cli.kernels import KERNELS
     "--problem",
     metavar="NAME|FILE|FILE.py:NAME",
     multiple=True,
-    help="Names from `rbk problems`, a problem's TOML file, a matrix file with --function, or "
-    "your function (n, rng) -> A with --n and --function. Commas separate several.",
+    help="A name from `rbk problems`, a problem file (.toml), a matrix file, or your function "
+    "(n, rng) -> A. A matrix file also needs --function, and your function needs --function and "
+    "--n. Commas separate several.",
 )
 @click.option(
     "--method",
@@ -26,56 +27,94 @@ from rbk_cli.kernels import KERNELS
     help="Lanczos: rcbl, rgbl, rlbl. Arnoldi: rcba, rgba, rlba. SciPy's: scipy-krylov, "
     "scipy-expm. Rivals: sketched, nystrom-cg. "
     "Or your function (A, b, f, *, ell, tol, rng) -> x. Commas separate several.  "
-    "[default: all, the three of rbk's that suit the matrix]",
+    "[default: all, which is Lanczos's or Arnoldi's three, as suits the matrix]",
 )
 @click.option(
     "--ell",
     metavar="SIZES",
     multiple=True,
-    help="Block sizes, as in 1..20, 1,2,5 or 1..5,10.  [default: 1,2,3,5,10,15,20]",
+    help="Block sizes, such as 3 or 1..20 or 1..5,10. Each is at most n, and at most 1024.  "
+    "[default: 1,2,3,5,10,15,20, up to n]",
 )
 @click.option("--reps", metavar="COUNT", help="Repetitions of each case.  [default: 15]")
 @click.option("--seed", metavar="SEED", help="The base of all random numbers.  [default: 0]")
-@click.option("--n", metavar="N[,N]", help="Sizes of a generated problem, as in 512,1024.")
-@click.option("--tol", metavar="T[,T]", help="Stop at this RDBI.  [default: the problem's]")
+@click.option(
+    "--n",
+    metavar="N[,N]",
+    help="Sizes of a generated problem, such as 512 or 512,1024.  [default: the problem's]",
+)
+@click.option(
+    "--tol",
+    metavar="T[,T]",
+    help="Stop when the relative difference between iterations (RDBI) is this small. Commas "
+    "separate several.  [default: the problem's]",
+)
 @click.option("--max-steps", metavar="Q", help="Stop after this many steps.  [default: 200]")
-@click.option("--max-basis", metavar="COUNT", help="Store at most this many basis vectors.")
+@click.option(
+    "--max-basis",
+    metavar="COUNT",
+    help="Store at most this many basis vectors. It must be at least twice the block size.",
+)
 @click.option(
     "--function",
     metavar="F|FILE.py:NAME",
     help="A name such as exp, sqrt or pow:-0.3 (a wrong name lists them all), or your function "
-    "of an array of eigenvalues.",
+    "of an array of eigenvalues.  [default: the problem's]",
 )
-@click.option("--t", metavar="T", help="The scale in f(t*A + shift*I), such as -0.5 or -2j.")
-@click.option("--shift", metavar="S", help="The shift in f(t*A + shift*I).")
+@click.option(
+    "--t",
+    metavar="T",
+    help="The t in f(t*A + shift*I), such as -0.5, -2j or 1+2i.  [default: the problem's]",
+)
+@click.option(
+    "--shift",
+    metavar="S",
+    help="The shift in f(t*A + shift*I), real or complex.  [default: the problem's]",
+)
 @click.option(
     "--rhs",
     metavar="ones|random|node:NAME|FILE",
     help="The vector b. ones has norm 1, as in the paper.  [default: the problem's]",
 )
-@click.option("--format", metavar="FORMAT", help="A matrix file's format, where it is unclear.")
+@click.option(
+    "--format",
+    metavar="FORMAT",
+    help="A matrix file's format, where it is unclear. See docs/formats.md.",
+)
 @click.option("--undirected", is_flag=True, default=None, help="Read an edge list as undirected.")
 @columns_option
 @weight_option
 @click.option("--encoding", metavar="NAME", help="The code page of text files, such as cp1251.")
-@click.option("--reorth", metavar="none|full", help="Reorthogonalization.  [default: none]")
+@click.option(
+    "--reorth",
+    metavar="none|full",
+    help="full orthogonalizes each block a second time, against the whole basis.  [default: none]",
+)
 @click.option(
     "--kernel",
     metavar="|".join(KERNELS),
-    help="The product with A. full: rbk's, reading all of A. tuned: rbk's, reading one triangle "
-    "where that is faster. blas: NumPy's or SciPy's.  [default: full]",
+    help="The product with A. full is rbk's own, and reads all of A at every block size, which "
+    "suits a comparison with the paper. tuned reads one triangle of a symmetric A where that is "
+    "faster, as funm_multiply does. blas is NumPy's or SciPy's.  [default: full]",
 )
 @click.option(
     "--start",
     metavar="with-b|random",
-    help="Whether the first block holds b; random is for rcbl and rcba.  [default: with-b]",
+    help="Whether the first block holds b. Only rcbl and rcba can start without it, so --method "
+    "all then means one of those. Without b, RDBI can settle on a wholly wrong x: read the true "
+    "error.  [default: with-b]",
 )
-@click.option("--threads", metavar="K", help="Threads for each solve.  [default: all cores]")
+@click.option(
+    "--threads",
+    metavar="K",
+    help="The most threads for rbk's product and for BLAS.  [default: all cores]",
+)
 @click.option(
     "--track-error",
     is_flag=True,
     default=None,
-    help="Also save the true error after each step of rbk's methods, off the clock.",
+    help="Also save the true error after each step of the paper's methods. This is not timed. "
+    "With Lanczos, it rules out --max-basis.",
 )
 @click.option(
     "--config",
@@ -86,9 +125,10 @@ from rbk_cli.kernels import KERNELS
 @click.option("--force", is_flag=True, help="Discard this command's saved rows and redo them.")
 @scheduler_option
 def run(config: str | None, out: Path, force: bool, scheduler: str | None, **flags: Any) -> None:
-    """Time methods and block sizes on a problem, stopping by the paper's RDBI rule.
+    """Time methods and block sizes on a problem, stopping by the paper's rule.
 
-    Each solve is saved as it finishes, and the same command resumes after an interruption.
+    Each solve is saved as it finishes, and the same command resumes after an interruption. The
+    exit code is 0 once every solve is saved, converged or not. See docs/sweeps.md.
 
     \b
     Examples:

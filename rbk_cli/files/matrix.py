@@ -61,9 +61,11 @@ def read_matrix(
 
     Returns
     -------
-    A record of ``A`` (an ndarray or csr_array in double precision, or the memmap of a large .npy
-    file), the ``labels`` of its rows or None, the ``format``, ``notices`` of each guess made, and
-    the ``first_edge`` as it was understood, if its columns were guessed.
+    A record with these fields
+        ``A`` is an array or a ``csr_array`` in double precision, or the memory map of a large .npy
+        file. ``labels`` names its rows, or is None. ``format`` is the file's format. ``notices``
+        describes each guess that was made. ``first_edge`` shows how the first edge was understood,
+        if its columns were guessed.
     """
     return read_file(path, format, encoding, graph_options(undirected, weight, columns))
 

@@ -47,52 +47,79 @@ def funm_multiply(
     accuracy: Literal["norm", "component", "entry"] = "norm",
     normalize: bool = False,
 ) -> Result:
-    """Compute x = f(t·A + shift·I)·b.
+    """Compute x = f(t·A + shift·I)·b, in double precision.
 
-    If ``result.converged``, the relative error of each column of x is at most 100 × ``tol``, within
-    the limits stated in docs/library.md. Any other outcome raises a ``ConvergenceWarning``.
+    If ``result.converged``, the relative error of each column of x is at most 100 × ``tol``. Any
+    other outcome gives a ``ConvergenceWarning``. For the limits of this promise, see
+    docs/library.md. The inputs are never modified.
 
     Parameters
     ----------
     f
-        A name such as "exp", "sqrt", "phi2" or "pow:-0.3"; a ``scalar_function``; or a callable
-        that maps a small square matrix M to f(M). Roots and the logarithm are principal.
+        A name such as "exp", "sqrt", "inv", "log", "phi2" or "pow:-0.3"; a ``scalar_function``; or
+        a callable that maps a small square matrix M to f(M). For all names, see docs/library.md.
     A
-        A square array, SciPy sparse matrix, ``LinearOperator``, memory map or Dask array.
+        A square matrix, real or complex: an array, a SciPy sparse matrix, a ``LinearOperator``, a
+        memory map or a Dask array.
     b
-        Shape (n,), or (n, k) for several right-hand sides.
-    t, shift
+        Shape (n,), or (n, k) for several right-hand sides. Columns may be zero or dependent.
+    t
         Real or complex. A sequence of t shares the work, and adds a leading axis to x.
-    method
-        rcba, rgba, rlba (Arnoldi), rcbl, rgbl, rlbl (Lanczos), or "auto".
-    ell
-        The block size: the columns of b, filled up with random ones.
+    shift
+        Real or complex.
     tol
         The relative error to aim for.
-    max_steps
-        The most steps to take. By default 4000/ℓ for Lanczos and 1000/ℓ for Arnoldi, at least 50.
-    max_basis
-        The most basis vectors to store; by default, what half of the free memory holds. Past it
-        Lanczos makes two passes and Arnoldi restarts.
-    hermitian
-        None finds out. True is checked. False skips the check and uses Arnoldi.
-    seed
-        Seeds the random columns. NumPy's global random state is not used.
-    reorth
-        Whether to orthogonalize each block a second time, against the whole basis.
-    callback
-        Called after each step with its entry of ``result.history``.
-    route
-        "polynomial" (the paper's methods), "shift-invert", "stepping", "dense", or "auto". Naming
-        method, ell, reorth, max_steps or max_basis keeps "auto" on the polynomial route.
-    stop
-        "rdbi" stops by the paper's rule, which promises nothing about the error.
     accuracy
-        What the promise is about: the norm of each column of x, the part of x on each connected
-        component of A, or each entry. The last is for exp, the phi functions and Katz centrality,
-        on a matrix with no negative entry off its diagonal.
+        What ``tol`` applies to: the "norm" of each column of x, the part of x on each connected
+        "component" of A, or each "entry". The last is for sums of nonnegative terms, such as those
+        of networks and Markov chains.
     normalize
-        Whether to return x/‖x‖, which exists even where exp overflows.
+        Whether to return x/‖x‖, which exists even where exp overflows. A zero column is then an
+        error.
+    hermitian
+        None finds out whether A is Hermitian. True is checked, and is an error if A is not. False
+        skips the check, and treats A like any other matrix.
+    route
+        "polynomial" (the paper's methods), "shift-invert", "stepping", "dense" or "auto"; see
+        docs/routes.md. If you set ``method``, ``ell``, ``reorth``, ``max_steps`` or ``max_basis``,
+        then "auto" takes the polynomial route.
+    method
+        "rcba", "rgba" or "rlba" (Arnoldi), or "rcbl", "rgbl" or "rlbl" (Lanczos); see
+        docs/methods.md. "auto" takes Lanczos only if A is Hermitian, and usually takes classical
+        blocks. It takes loop-interchange blocks if b has more than 24 columns, or has several and
+        A is sparse or an operator.
+    ell
+        The block size: the columns of b, filled up with random ones. "auto" adds random columns
+        only if A is on disk, is dense with n ≥ 2000, or is an operator made of such arrays. The
+        block then has 12 columns, or 4 for a complex A. If the first product shows no dominant
+        eigenvalues, at most one random column stays.
+    reorth
+        "full" orthogonalizes each block a second time, against the whole basis, and "none" does
+        not. "auto" is "full", except for Lanczos on a sparse A or an operator with n > 2000.
+    max_steps
+        The most steps to take. By default that is 4000/ℓ for Lanczos and 1000/ℓ for Arnoldi, and
+        at least 50. Global and loop-interchange methods count as ℓ = 1 here.
+    max_basis
+        The most basis vectors to store; by default, what half of the free memory holds. When they
+        are used up, Lanczos makes two passes and Arnoldi restarts.
+    stop
+        "error" stops on an estimate of the error. "rdbi" uses the paper's rule and defaults, as
+        ``rbk run`` does. It takes one vector b and one t, and promises nothing about the error.
+    seed
+        An integer or a ``Generator``, for all random vectors. NumPy's global random state is not
+        used.
+    callback
+        Called after each step with that step's entry of ``result.history``.
+
+    Returns
+    -------
+    Result
+        x, and how far it can be trusted.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If the input is bad, or if f overflows or is undefined on A. The message names the cause.
 
     Examples
     --------
@@ -149,13 +176,39 @@ def block_krylov(
     *,
     reorth: Literal["none", "full"] = "full",
 ) -> tuple[np.ndarray, np.ndarray]:
-    """V and H with ``A @ V[:, :H.shape[1]] = V @ H``, from the block [b, Gaussian columns].
+    """Compute the paper's decomposition, ``A @ V[:, :H.shape[1]] = V @ H``.
 
-    After q steps V is n × ℓ(q + 1), orthonormal in the method's own block product, and H is
-    ℓ(q + 1) × ℓq. The first column of V is a positive multiple of b. Both are smaller if the space
-    runs out of directions sooner; a loop-interchange column that does so alone continues as zeros.
-    ``reorth="none"`` gives the paper's loops, apart from the repair of a singular Arnoldi block.
+    V and H are smaller than stated below if the Krylov space runs out of directions. In a
+    loop-interchange method, a column that runs out before the others continues as zeros.
 
+    Parameters
+    ----------
+    A
+        A square matrix, as for ``funm_multiply``.
+    b
+        The start of the first block. Gaussian columns fill up the rest.
+    method
+        "rcba", "rgba" or "rlba" (Arnoldi), or "rcbl", "rgbl" or "rlbl" (Lanczos).
+    ell
+        The block size ℓ.
+    steps
+        The number of steps q.
+    seed
+        An integer or a ``Generator``, for the Gaussian columns.
+    reorth
+        "full" orthogonalizes each block a second time, against the whole basis. "none" gives the
+        paper's loops, except that a singular Arnoldi block is repaired; see docs/methods.md.
+
+    Returns
+    -------
+    V : ndarray
+        n × ℓ(q + 1), and orthonormal in the method's own block product. Its first column is a
+        positive multiple of b.
+    H : ndarray
+        ℓ(q + 1) × ℓq.
+
+    Examples
+    --------
     >>> A = np.diag(np.arange(1.0, 31))
     >>> V, H = block_krylov(A, np.ones(30), method="rcbl", ell=2, steps=4)
     >>> V.shape, H.shape, np.allclose(A @ V[:, :8], V @ H)

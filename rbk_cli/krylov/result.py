@@ -27,23 +27,29 @@ class Result:
     """An approximation of f(t·A + shift·I)b, and how far it can be trusted."""
 
     x: np.ndarray = field(repr=False)
-    """Shaped like b. A sequence of t adds a leading axis."""
+    """Shaped like b. A sequence of t adds a leading axis. x is real if both b and the matrix
+    f(t·A + shift·I) are."""
     status: Status
-    """``stagnated``: rounding errors stop further progress. ``max_steps``: the limit ended it."""
+    """``converged``; ``stagnated``, if rounding errors stop further progress; or ``max_steps``."""
     steps: int
-    """On the polynomial route, each step is one pass over A."""
+    """The steps of all routes that were tried. On the polynomial route each is one pass over A."""
     matvecs: int
-    """Products of A with a vector; a block product counts once for each column."""
+    """Products or solves with one vector. A block counts once for each column."""
     rdbi: float
-    """The relative change of the coefficient vector in the last step."""
+    """The relative difference between the last two iterations. Only ``stop="rdbi"`` stops on it."""
     error_estimate: float
-    """The estimated relative error in the 2-norm: the worst over the columns of b and over t."""
+    """The estimated relative error in the 2-norm. It is the worst of all columns of b and all t."""
     method: str
+    """The Krylov method. If none ran, the one that would suit A."""
     ell: int
+    """The block size."""
     hermitian: bool
-    """Whether A was found, or under the paper's rule taken, to be Hermitian."""
+    """Whether A was treated as Hermitian."""
     time_s: float
+    """The seconds that the solve took."""
     history: tuple[Step, ...] = field(repr=False)
+    """An entry for each step, with the fields ``q``, ``rdbi``, ``error_estimate`` and
+    ``elapsed_s``. A number that its step did not compute is NaN."""
     route: str = "polynomial"
     """The route that gave x."""
     advice: str = ""
@@ -51,4 +57,5 @@ class Result:
 
     @property
     def converged(self) -> bool:
+        """Whether ``status`` is ``converged``."""
         return self.status == "converged"

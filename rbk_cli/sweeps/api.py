@@ -24,22 +24,54 @@ def sweep(
     progress: bool = True,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Do what ``rbk run`` does, and return this call's rows of ``runs.csv``, saved or new.
+    """Time methods and block sizes on a problem, as ``rbk run`` does. See docs/sweeps.md.
 
-    The keywords are the command's flags, with ``_`` for ``-``. Lists may be Python's. Where the
-    command takes ``FILE.py:NAME``, the function itself will do. ``problem`` may also be an array,
-    a sparse matrix, a ``LinearOperator`` or the result of ``read_matrix``, and ``rhs`` a vector.
-    ``progress=False`` hides the progress bars.
+    Parameters
+    ----------
+    problem
+        What ``--problem`` takes, or a matrix: an array, a sparse matrix, a ``LinearOperator`` or
+        the result of ``read_matrix``.
+    config
+        A TOML file of settings, or the name of a shipped config. A keyword beats the file.
+    out
+        The result folder. Solves that it already holds are not repeated.
+    force
+        Whether to discard this call's saved rows and solve them again.
+    scheduler
+        The address of a Dask scheduler whose workers are to solve.
+    progress
+        False hides the progress bars.
+    **settings
+        The other flags of ``rbk run``, with ``_`` for ``-``, as in ``max_steps=50``; see
+        docs/commands.md. Several values may be a list or a range, and ``rhs`` may be a vector.
+        Wherever a flag takes ``FILE.py:NAME``, you can pass the function itself, or a
+        ``functools.partial`` of it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        This call's rows of ``runs.csv``, whether they were saved before or are new.
     """
     asked = load_config(config, problem=problem, **settings)
     return run_sweeps([asked], out, scheduler=scheduler, force=force, progress=progress)
 
 
 def load_results(folder: str | Path, table: str = "runs") -> pd.DataFrame:
-    """A table of a result folder: ``runs``, ``history``, ``summary`` or ``failures``.
+    """Load a table of a result folder. This neither runs nor needs the code that was timed.
 
-    ``history`` has the column ``rel_error`` if any solve tracked its true error. No user's code
-    is run or needed.
+    Parameters
+    ----------
+    folder
+        What ``out`` or ``--out`` named.
+    table
+        "runs" has a row for each solve, "history" for each step, "summary" for each case, and
+        "failures" for each failed solve. "history" has the column ``rel_error`` if any solve
+        tracked its true error.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For the columns, see docs/sweeps.md.
     """
     table = choice("table", table, _TABLES)
     results = schema.load_results(folder)

@@ -27,6 +27,11 @@ class ScalarFunction(Function):
 def scalar_function(g: Callable[[np.ndarray], np.ndarray]) -> Function:
     """Make an f for ``funm_multiply`` from g, which maps an array of eigenvalues to their values.
 
+    If A is not Hermitian, such an f needs the eigenvectors of A, and so takes the dense route. It
+    is refused if A is too large for that, or if its eigenvectors are nearly dependent.
+
+    Examples
+    --------
     >>> from rbk_cli import funm_multiply
     >>> low_pass = scalar_function(lambda z: z < 2)
     >>> funm_multiply(low_pass, [[2, 1], [1, 2]], [1, 0]).x.round(6)
