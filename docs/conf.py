@@ -17,7 +17,7 @@ from rbk_cli.version import __version__
 
 ROOT = Path(__file__).resolve().parent.parent
 LINK = re.compile(r"\[([^\]]+)\]\((?!https?:)([^)#]+)[^)]*\)")  # its text, and its local file
-HELP_WIDTH = 88  # characters, which fit across a page
+HELP_WIDTH = 96  # characters, which fit across a page
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 LINKED = {
     (page.parent / file).resolve()
@@ -72,7 +72,8 @@ def command_reference() -> str:
 
 def listing(path: Path, code: str) -> str:
     """A page that shows a source file, and stays out of the sidebar and the search."""
-    return f"---\norphan: true\nnosearch: true\n---\n# {path.as_posix()}\n~~~python\n{code}~~~\n"
+    settings = "---\norphan: true\nnosearch: true\n---"
+    return f"{settings}\n# `{path.name}`\nIn `{path.parent.as_posix()}/`.\n~~~python\n{code}~~~\n"
 
 
 def prepare_page(app: Sphinx, name: str, source: list[str]) -> None:
@@ -89,7 +90,7 @@ def link_to_pages(
     app: Sphinx, kind: str, name: str, obj: Any, options: Any, lines: list[str]
 ) -> None:
     """A docstring names a page by its path. In the site that becomes a link."""
-    lines[:] = [re.sub(r"\b(docs/\w+)\.md", r":doc:`/\1`", line) for line in lines]
+    lines[:] = [re.sub(r"\b(docs/[\w-]+)\.md", r":doc:`/\1`", line) for line in lines]
 
 
 def add_index(app: Sphinx, error: Exception | None) -> None:

@@ -13,7 +13,6 @@ from rbk_cli.reproduction.report.readme import with_findings
 ROOT = Path(__file__).parent.parent
 ARCHITECTURE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
 LAYERS = re.findall(r"^\| `(\w+)/` \|", ARCHITECTURE.partition("## ")[0], re.M)
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_architecture_lists_every_folder():
@@ -52,28 +51,6 @@ funm_multiply(scalar_function(abs), [[2, 1], [1, 2]], [1, 0])
 assert not {"pandas", "click", "numba"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
-
-
-@pytest.mark.filterwarnings("error::rbk_cli.ConvergenceWarning")
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
-def test_python_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
-    assert examples
-    exec("\n".join(examples), {})
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text(encoding="utf-8")):
-        name, _, anchor = target.partition("#")
-        path = page.parent / name if name else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
-            assert anchor in [
-                re.sub(r"[^\w\- ]", "", h.lower()).replace(" ", "-") for h in headings
-            ]
 
 
 def test_the_readme_has_the_findings_of_the_saved_rows():

@@ -1,10 +1,13 @@
-"""Programs written against release 0.1.0 keep working: each public name, argument, flag and key.
+"""Programs written against 0.1.0 and 0.2.0 keep working: each public name, argument, flag and key.
 
-These tests pass on that release too. Add to them, but change none to suit newer code.
+These tests pass on 0.2.0 too. Add to them, but change none to suit newer code.
 """
 
 import dataclasses
+import functools
+import inspect
 import io
+import json
 import runpy
 import shutil
 import sys
@@ -20,7 +23,16 @@ from click.testing import CliRunner
 from scipy.sparse.linalg import aslinearoperator
 
 import rbk_cli
-from rbk_cli import ConvergenceWarning, Result, block_krylov, funm_multiply
+from rbk_cli import (
+    ConvergenceWarning,
+    Result,
+    block_krylov,
+    funm_multiply,
+    load_results,
+    read_matrix,
+    scalar_function,
+    sweep,
+)
 from rbk_cli.cli.main import main
 
 ROOT = Path(__file__).parent.parent
@@ -403,3 +415,243 @@ def test_slow_commands_take_their_flags(line):
     with main.make_context("rbk", [name]) as group:
         values = main.get_command(group, name).make_context(name, list(words), group).params
     assert {word[2:] for word in words if word.startswith("--")} <= set(values)
+
+
+# What 0.2.0 added
+
+
+def interface():
+    """A line for each public argument, result field and flag, and for each default and choice."""
+    for name in rbk_cli.__all__:
+        yield name
+        if name == "ConvergenceWarning":
+            continue
+        for place, one in enumerate(inspect.signature(getattr(rbk_cli, name)).parameters.values()):
+            where = f" at {place}" if one.kind is one.POSITIONAL_OR_KEYWORD else ""
+            yield f"{name}: {one.name}{where}"
+            if one.default is not one.empty:
+                yield f"{name}: {one.name} = {one.default!r}"
+    for name in main.list_commands(None):
+        for one in main.get_command(None, name).params:
+            words = one.opts if one.param_type_name == "option" else ["ARGUMENT"]
+            for word in words:
+                yield f"rbk {name} {word}"
+                if type(one.default) in (str, int, float):
+                    yield f"rbk {name} {word} = {one.default}"
+                for choice in getattr(one.type, "choices", ()):
+                    yield f"rbk {name} {word} {choice}"
+
+
+def test_nothing_of_the_interface_is_gone():
+    """The file holds what ``interface`` gives on 0.2.0."""
+    released = (ROOT / "tests/fixtures/interface-0.2.0.txt").read_text().splitlines()
+    assert set(released) - set(interface()) == set()
+
+
+def fermi(z):
+    return 1 / (1 + np.exp(z))
+
+
+@pytest.mark.parametrize(
+    ("f", "exact"),
+    [
+        ("pow:-0.3", sl.fractional_matrix_power(A, -0.3)),
+        ("pow:1/3", sl.fractional_matrix_power(A, 1 / 3)),
+        ("phi2", np.linalg.solve(A @ A, sl.expm(A) - I - A)),
+        (scalar_function(g=fermi), np.linalg.inv(I + sl.expm(A))),
+    ],
+    ids=["power", "fraction", "phi2", "scalar"],
+)
+def test_the_newer_functions(f, exact):
+    assert_close(funm_multiply(f, A, b).x, exact @ b)
+
+
+ROUTES = ("polynomial", "shift-invert", "stepping", "dense")
+
+
+@pytest.mark.parametrize("route", ["auto", *ROUTES])
+def test_each_route(route):
+    result = funm_multiply("exp", A, b, t=-1, route=route, stop="error")
+    assert result.route in (ROUTES if route == "auto" else [route]) and result.advice == ""
+    assert_close(result.x, sl.expm(-A) @ b)
+    rbk(f"apply A.npy --function exp --t -1 --rhs b.npy --route {route} -o x.npy")
+    assert_close(np.load("x.npy"), sl.expm(-A) @ b)
+
+
+def test_stopping_by_rdbi_and_advice():
+    result = funm_multiply("exp", A, b, stop="rdbi")
+    assert result.converged and result.rdbi <= 1e-10
+    assert_close(result.x, sl.expm(A) @ b)
+    with pytest.warns(ConvergenceWarning):
+        assert "max_steps" in funm_multiply("exp", A, b, max_steps=2).advice
+
+
+NAMES = ["ада", "боб", "цай", "ди"]
+WEIGHTED = ADJACENCY * 2.0
+
+
+@pytest.fixture
+def calls():
+    """The graph WEIGHTED, in a file that needs each option for reading."""
+    edges = np.argwhere(np.triu(ADJACENCY))
+    rows = "".join(f"{NAMES[i]},{NAMES[j]},2\n" for i, j in edges)
+    Path("calls.csv").write_text("source,target,minutes\n" + rows, encoding="cp1251")
+    return {"format": "edges", "undirected": True, "weight": "minutes", "encoding": "cp1251"}
+
+
+def test_the_public_read_matrix(calls):
+    graph = read_matrix(path="calls.csv", **calls)
+    order = [list(graph.labels).index(name) for name in NAMES]
+    assert_close(graph.A.toarray()[np.ix_(order, order)], WEIGHTED)
+    assert graph.format == "edges" and isinstance(graph.notices, tuple)
+    assert read_matrix("calls.csv", **calls | {"weight": "none"}).A.max() == 1
+    assert read_matrix("A.npy").labels is None
+    nx = pytest.importorskip("networkx")
+    nx.write_gexf(nx.from_numpy_array(WEIGHTED), "data")
+    assert_close(read_matrix("data", format="gexf").A.toarray(), WEIGHTED)
+
+
+DEGREES = WEIGHTED.sum(axis=1)
+OPERATORS = {
+    "adjacency": WEIGHTED,
+    "laplacian": np.diag(DEGREES) - WEIGHTED,
+    "normalized-laplacian": np.eye(4) - WEIGHTED / np.sqrt(np.outer(DEGREES, DEGREES)),
+}
+CODE = """
+import numpy as np
+
+def decay(z):
+    return np.exp(z)
+
+def line(n, rng):
+    return np.diag(np.linspace(1, 2, n)), rng.standard_normal(n)
+
+def whole(A, b, f, *, ell, tol, rng):
+    return f(A @ np.eye(len(b))) @ b
+"""
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+def test_apply_with_each_newer_flag(operator, calls):
+    Path("mine.py").write_text(CODE)
+    reading = "calls.csv --undirected --weight minutes --encoding cp1251"
+    flags = f"--operator {operator} --rhs node:{NAMES[3]} --normalize --top 2"
+    printed = rbk(f"apply {reading} --function mine.py:decay --t -0.2 {flags}").stdout
+    exact = sl.expm(-0.2 * OPERATORS[operator])[3]
+    exact = pd.Series(exact / np.linalg.norm(exact), NAMES).nlargest(2)
+    x = pd.read_csv(io.StringIO(printed), index_col="node")["x"]
+    assert x.index[0] == NAMES[3]
+    assert_close(x.to_numpy(), exact.to_numpy())
+
+
+@pytest.mark.parametrize("given_as", ["flags", "config", "keywords"])
+def test_each_newer_setting_of_a_sweep(given_as, calls):
+    Path("mine.py").write_text(CODE)
+    settings = {"problem": "calls.csv", **calls, "function": "mine.py:decay", "t": "-2j"}
+    settings |= {"rhs": f"node:{NAMES[0]}", "tol": "1e-6,1e-9", "track-error": True}
+    settings |= {"method": "rcbl,mine.py:whole", "kernel": "full", "ell": 1, "reps": 1}
+    if given_as == "flags":
+        words = [
+            f"--{key}" if value is True else f"--{key} {value}" for key, value in settings.items()
+        ]
+        runs = run(" ".join(words))
+    elif given_as == "config":
+        lines = [f"{key} = {json.dumps(value)}" for key, value in settings.items()]
+        Path("study.toml").write_text("\n".join(lines))
+        runs = run("--config study.toml")
+    else:
+        runs = sweep(**{key.replace("-", "_"): value for key, value in settings.items()})
+    assert set(zip(runs["method"], runs["tol"], strict=True)) == {
+        (method, tol) for method in ("rcbl", "whole") for tol in (1e-6, 1e-9)
+    }
+    assert_all_rows_have(runs, n=4, function="decay", kernel="full")
+    assert set(runs["t"].map(complex)) == {-2j} and runs["rel_error"].max() < 1e-7
+    assert load_results("results/local", "history")["rel_error"].notna().any()
+
+
+def test_the_newer_keys_of_a_problem(calls):
+    Path("mine.py").write_text(CODE)
+    keys = {"matrix": "calls.csv", **calls, "function": "pow:2", "rhs": f"node:{NAMES[0]}"}
+    runs = run_problem("\n".join(f"{key} = {json.dumps(value)}" for key, value in keys.items()))
+    assert_all_rows_have(runs, n=4, function="pow:2", status="converged")
+    runs = run_problem('generator = "mine.py:line"\nn = 9\nfunction = "mine.py:decay"\nt = "-2j"')
+    assert_all_rows_have(runs.tail(1), n=9, function="decay", rhs="own", status="converged")
+
+
+def test_the_newer_problems_and_methods():
+    problems = [f"decay-{kind}" for kind in ("geometric", "quadratic", "harmonic", "uniform")]
+    flags = "--n 48,64 --function exp --method scipy-krylov,scipy-expm --reps 1"
+    runs = run(f"--problem {','.join(problems)} {flags}")
+    assert runs.groupby(["problem", "n", "method"]).ngroups == 4 * 2 * 2
+    assert_all_rows_have(runs, status="returned", ell=0)
+    assert runs["rel_error"].max() < 1e-7
+
+
+@pytest.mark.parametrize(
+    "form", [np.array, sp.csr_array, aslinearoperator, lambda _: read_matrix("A.npy")]
+)
+def test_sweep_with_objects(form):
+    def scaled(A, b, f, *, factor):
+        return factor * f(A @ I) @ b
+
+    methods = ["rcbl", functools.partial(scaled, factor=1.5)]
+    runs = sweep(form(A), function=fermi, rhs=b, method=methods, ell=range(1, 3), reps=1)
+    assert sorted(runs["rel_error"]) == pytest.approx([0, 0, 0.5], abs=1e-8)
+
+
+def test_the_own_arguments_of_sweep(capsys):
+    def once(**options):
+        small = {"n": 16, "method": "rcbl", "ell": 1, "reps": 2}
+        return sweep(config="fig3-shaw", out="mine", progress=False, **small, **options)
+
+    first = once(force=False, scheduler=None)
+    assert len(first) == 2 and once().equals(first) and load_results(folder="mine").equals(first)
+    assert set(once(force=True)["time_s"]) != set(first["time_s"])
+    assert "solve/s" not in capsys.readouterr().err
+
+
+# A result folder that 0.2.0 wrote, with each of its files and each kind of row
+
+
+@pytest.fixture
+def released():
+    return shutil.copytree(ROOT / "tests/fixtures/release-0.2.0", Path("old"))
+
+
+@pytest.mark.parametrize("table", ["runs", "history", "summary", "failures"])
+def test_the_released_folder_opens_whole(released, table):
+    saved = pd.read_csv(released / f"{table}.csv")
+    loaded = load_results(released, table=table)[saved.columns]
+    for frame in (saved, loaded):
+        for column in {"t", "shift"} & set(frame):
+            frame[column] = frame[column].map(complex)
+    pd.testing.assert_frame_equal(loaded, saved, check_dtype=False, rtol=1e-12, atol=0)
+
+
+def test_the_released_folder_keeps_its_tracked_errors(released):
+    saved = pd.read_csv(released / "true_errors.csv")
+    loaded = load_results(released, "history")
+    np.testing.assert_allclose(loaded["rel_error"].dropna(), saved["rel_error"].dropna(), 1e-12)
+
+
+def test_the_released_folder_is_drawn_and_reported(released):
+    rbk("report old")
+    rbk("figures old")
+    drawn = {path.name for path in (released / "figures").glob("*.png")}
+    assert "shaw.png" in drawn and any(name.endswith("time-vs-n.png") for name in drawn)
+    assert "figures/shaw.png" in (released / "report.md").read_text(encoding="utf-8")
+    assert len(pd.read_csv(released / "claims.csv")) and (released / "report.html").stat().st_size
+
+
+def test_the_released_folder_takes_new_rows(released):
+    names = ("runs.csv", "history.csv", "true_errors.csv", "failures.csv")
+    before = {name: (released / name).read_bytes() for name in names}
+    count = len(load_results(released))
+    flags = "--problem shaw --n 32 --method rcbl --ell 3 --reps 1 --out old"
+    rbk(f"run {flags} --track-error")
+    rbk(f"run {flags} --t 1e6", exit_code=1)
+    for name, old in before.items():
+        new = (released / name).read_bytes()
+        assert new.startswith(old) and new != old
+    assert list(load_results(released)["status"][count:]) == ["converged", "failed"]
+    assert load_results(released, "summary")["runs"].sum() == count + 2

@@ -27,7 +27,7 @@ from rbk_cli.kernels import KERNELS
     help="Lanczos: rcbl, rgbl, rlbl. Arnoldi: rcba, rgba, rlba. SciPy's: scipy-krylov, "
     "scipy-expm. Rivals: sketched, nystrom-cg. "
     "Or your function (A, b, f, *, ell, tol, rng) -> x. Commas separate several.  "
-    "[default: all, which is Lanczos's or Arnoldi's three, as suits the matrix]",
+    "[default: all, the paper's three that suit the matrix]",
 )
 @click.option(
     "--ell",
