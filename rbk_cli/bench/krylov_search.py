@@ -56,13 +56,13 @@ class KrylovSearch:
         return replace(nearest, outcome="none found")
 
     def _restarted(self) -> list[Trial]:
-        """Tries that stop by SciPy's own test."""
+        """Tries that stop by SciPy's own test. A longer cycle may end where a shorter ran out."""
         trials = []
         for restart in _RESTARTS:
             setting = Setting(self.structures[0], restart, self.threads)
             trial = self._timed(setting, self.limit_s)
             trials.append(self._improved(setting, trial) if trial.right else trial)
-            if trial.outcome in ("right", "stopped"):
+            if trial.right:
                 break
         return trials
 

@@ -21,6 +21,11 @@ from rbk_cli.plotting.document import (
 from rbk_cli.plotting.numerals import MISSING, scientific, significant
 from rbk_cli.plotting.style import plot_style, save_figure
 
+_LIMIT = (
+    "The limit is the time that this machine's memory needs to deliver A in CSR form and the "
+    "vectors. A term can beat it where its data stay in the cache, or A is held as a stencil."
+)
+
 
 def write_bench_report(folder: Path) -> str:
     """Write ``bench.md`` and ``bench.png``, and return the Markdown."""
@@ -42,7 +47,7 @@ def sections(folder: Path) -> dict[str, list[Block]]:
     if len(products := rows[rows.part == "products"]):
         found["One product"] = _products(products)
     if len(terms := rows[rows.part == "terms"]):
-        found["One term"] = [_terms(terms)]
+        found["One term"] = [Text(_LIMIT), _terms(terms)]
     if len(scaling := rows[rows.part == "scaling"]):
         found["Scaling"] = [_scaling(scaling)]
     return found
@@ -75,15 +80,7 @@ def _terms(rows: pd.DataFrame) -> Table:
         rate = f"{format_bytes(limit.peak_bytes / limit.seconds)}/s"
         ratio = f"{ours.seconds / limit.seconds:.1f}×"
         lines.append([case, str(ours.n), format_bytes(limit.peak_bytes), rate, *times, ratio])
-    header = [
-        "Matrix",
-        "n",
-        "Bytes to move",
-        "Bandwidth",
-        "Term, ms",
-        "Limit, ms",
-        "Over the limit",
-    ]
+    header = ("Matrix", "n", "Bytes to move", "Bandwidth", "Term, ms", "Limit, ms", "Term / limit")
     return Table(header, lines)
 
 

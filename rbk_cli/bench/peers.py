@@ -86,9 +86,9 @@ def direct_solvers(job: BenchJob, hermitian: bool) -> dict[str, Solve]:
     if n > _LARGEST_DENSE[hermitian] or np.ndim(job.t):
         return {}
     if hermitian:
-        return {rows.DENSE: partial(_by_eigh, job, job.A.toarray() if sparse else job.A)}
+        return {rows.EIGH: partial(_by_eigh, job, job.A.toarray() if sparse else job.A)}
     M = shifted().toarray() if sparse else shifted()
-    return {rows.DENSE if job.f == "exp" else rows.SCHUR: lambda: _ON_MATRIX[job.f](M) @ b}
+    return {rows.ALL_OF_F[job.f]: lambda: _ON_MATRIX[job.f](M) @ b}
 
 
 def _by_cholesky(M: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -1,6 +1,8 @@
 """The page's tables of whole solves: who wins each race, and by how much."""
 
 import math
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import pandas as pd
@@ -17,7 +19,6 @@ _BRIEF_S = 1e-3  # below it a ratio compares the overheads of calls, not methods
 # One job of each kind that users bring, chosen by its kind and not by its result.
 _HEADLINE = {
     "Heat, 3-D": "Heat equation in 3-D",
-    "Convection-diffusion": "Convection and diffusion in 2-D",
     "Birth and death": "Markov chain",
     "Spin ring, 201 times": "Quantum spin chain, at 201 times",
     "wiki-vote": "Ranking a small network",
@@ -28,8 +29,9 @@ _HEADLINE = {
     "Regularization": "Regularization through MᵀM",
 }
 _IN_HEADLINE = {
-    rows.KRYLOV_DEFAULT: "funm_multiply_krylov",
-    rows.KRYLOV_TUNED: "funm_multiply_krylov, tuned",
+    **{peer: f"SciPy's {peer}" for peer in (rows.EXPM_MULTIPLY, *rows.DIRECT)},
+    rows.KRYLOV_DEFAULT: "SciPy's funm_multiply_krylov",
+    rows.KRYLOV_TUNED: "SciPy's funm_multiply_krylov, tuned",
 }
 _COLUMNS = {
     **{peer: (peer,) for peer in PEERS if peer not in rows.DIRECT},
@@ -37,8 +39,9 @@ _COLUMNS = {
     rows.POLYNOMIAL: (rows.POLYNOMIAL,),
 }
 _LEGEND = (
-    "Each cell is that solver's time over rbk's, so rbk loses where it is below 1, in bold. "
-    '"wrong" missed the accuracy, ">" was stopped unfinished, and a dash was not tried.'
+    "Each cell is that solver's time divided by rbk's. Below 1 rbk loses, and the cell is bold. "
+    'A solver marked "wrong" missed the accuracy, one marked ">" was stopped unfinished, and one '
+    "with a dash was not tried."
 )
 
 
@@ -91,20 +94,26 @@ def _summary(races: dict[str, Race], long: dict[str, Race]) -> list[Block]:
         name = _IN_HEADLINE.get(peer.contender, peer.contender) if peer else MISSING
         lines.append([_HEADLINE[job], name, str(ours.n), _time(ours, 1), _in_words(ours, peer)])
     header = ("Job", "Fastest other solver", "n", "rbk, seconds", "rbk is")
-    verdicts = [_verdict(race[RBK], _best_peer(race)) for race in long.values()]
-    right = len(races) - verdicts.count("missed")
-    text = f"rbk gets {right} of the {len(races)} jobs right."
-    if raced := len(verdicts) - verdicts.count("missed"):
-        text += (
-            f" On {raced} it takes a millisecond or more. Of those it wins "
-            f"{verdicts.count('faster')}, ties {verdicts.count('tie')} and loses "
-            f"{verdicts.count('slower')}."
+    text = Text(" ".join(_score(len(races), long)))
+    return [Table(header, lines, 2), text] if lines else [text]
+
+
+def _score(jobs: int, long: dict[str, Race]) -> Iterator[str]:
+    """Sentences on all jobs, so that a loss outside the headline is not hidden."""
+    pairs = {job: (race[RBK], _best_peer(race)) for job, race in long.items()}
+    counts = Counter(_verdict(*pair) for pair in pairs.values())
+    yield f"In the whole benchmark, rbk gets {jobs - counts['missed']} of the {jobs} jobs right."
+    if raced := len(long) - counts["missed"]:
+        yield (
+            f"Of the {raced} that take it a millisecond or more, it wins {counts['faster']}, "
+            f"ties {counts['tie']} and loses {counts['slower']}."
         )
-    if alone := verdicts.count("alone"):
-        text += (
-            f" On the other {alone} we found no setting of another solver that is right in time."
-        )
-    return [Table(header, lines, 2), Text(text)] if lines else [Text(text)]
+    if counts["alone"]:
+        yield f"On the other {counts['alone']}, no other solver that we tried was right in time."
+    if lost := [job for job, pair in pairs.items() if _verdict(*pair) == "slower"]:
+        ratios = {job: pairs[job][0].seconds / pairs[job][1].seconds for job in lost}
+        worst = max(lost, key=ratios.__getitem__)
+        yield f"At worst it is {_times(ratios[worst])} as slow, on the job “{worst}”."
 
 
 def _in_words(ours: Any, theirs: Any) -> Cell:
@@ -115,7 +124,7 @@ def _in_words(ours: Any, theirs: Any) -> Cell:
         return Badge(f"{_times(ours.seconds / theirs.seconds)} as slow", "loss")
     if verdict == "missed":
         return Badge("not right", "loss")
-    return "tied" if verdict == "tie" else "the only one right"
+    return "tied" if verdict == "tie" else "the only one right in time"
 
 
 def _jobs(races: dict[str, Race]) -> Table:

@@ -20,11 +20,12 @@ KRYLOV_DEFAULT = "SciPy Krylov, default"
 KRYLOV_TUNED = "SciPy Krylov, tuned"
 KRYLOV_TOLD = "SciPy Krylov, told when to stop"
 QUSPIN = "QuSpin"
-DENSE = "Dense expm or eigh"
+EIGH = "eigh"
 CHOLESKY = "Cholesky"
 SPSOLVE = "spsolve"
-SCHUR = "sqrtm or logm"
-DIRECT = (DENSE, CHOLESKY, SPSOLVE, SCHUR)  # no job has two of these
+ALL_OF_F = {"exp": "expm", "sqrt": "sqrtm", "log": "logm", "inv": "inv", "invsqrt": "inv of sqrtm"}
+_EIGH_OR_EXPM = "Dense expm or eigh"  # in the rows of version 0.2.0
+DIRECT = (EIGH, CHOLESKY, SPSOLVE, *ALL_OF_F.values(), _EIGH_OR_EXPM)  # no job has two of these
 PEERS = (EXPM_MULTIPLY, QUSPIN, KRYLOV_DEFAULT, KRYLOV_TUNED, *DIRECT)
 
 

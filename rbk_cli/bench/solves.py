@@ -23,7 +23,7 @@ from rbk_cli.reproduction.stopwatch import take_turns
 
 _LIMIT_S, _QUICK_LIMIT_S = 10.0, 1.0  # for a peer; it always has at least the time that rbk took
 _OWN_LIMIT_S = 60.0  # so that the benchmark ends even if rbk does not
-_RETIMED_S, _NEAR = 1.0, 2  # a try that is longer, and this many times rbk's, is timed only once
+_SOON_S, _NEAR = 1.0, 2  # a longer try, which takes this many times another's, has lost to that
 # Quick jobs get more rounds. In five, two equal solvers tie in 20 of 21 races.
 _RACE_S, _ROUNDS = 2.0, (5, 9)
 
@@ -58,10 +58,19 @@ def race(name: str, job: BenchJob, limit_s: float) -> Iterator[Row]:
         hermitian = False
         if RBK in results:
             hermitian, limit_s = results[RBK].hermitian, max(limit_s, trials[RBK].seconds)
-            if results[RBK].route != "polynomial":
-                solve = partial(ours, rows.POLYNOMIAL, route="polynomial")
-                trials[rows.POLYNOMIAL] = attempt(job, solve, limit_s)
-        trials = _retimed(trials | _peer_trials(job, hermitian, name in PAPER, limit_s))
+        others = _plain_peers(job, hermitian, limit_s)
+        if quspin.applies(job):
+            others[rows.QUSPIN] = quspin.tuned(job, limit_s)
+        if (best := quickest(others.values())).right:  # what has lost to both decides nothing
+            limit_s = min(limit_s, _lost_after(max(best.seconds, trials[RBK].seconds)))
+        search = KrylovSearch(job, hermitian, limit_s)
+        others[rows.KRYLOV_TUNED] = search.tuned()
+        if name in PAPER:
+            others[rows.KRYLOV_TOLD] = search.told()
+        if RBK in results and results[RBK].route != "polynomial":
+            solve = partial(ours, rows.POLYNOMIAL, route="polynomial")
+            others[rows.POLYNOMIAL] = attempt(job, solve, limit_s)
+        trials = _retimed(trials | others)
 
     for contender, trial in trials.items():
         row = Row("solves", name, len(job.b), contender, trial.seconds, outcome=trial.outcome)
@@ -72,23 +81,18 @@ def race(name: str, job: BenchJob, limit_s: float) -> Iterator[Row]:
         yield row
 
 
-def _peer_trials(
-    job: BenchJob, hermitian: bool, of_paper: bool, limit_s: float
-) -> dict[str, Trial]:
-    search = KrylovSearch(job, hermitian, limit_s)
-    trials = {
-        rows.KRYLOV_DEFAULT: attempt(job, peers.by_krylov(job), limit_s),
-        rows.KRYLOV_TUNED: search.tuned(),
-    }
+def _lost_after(seconds: float) -> float:
+    return max(_SOON_S, _NEAR * seconds)
+
+
+def _plain_peers(job: BenchJob, hermitian: bool, limit_s: float) -> dict[str, Trial]:
+    """Those that need no search for their settings."""
+    trials = {rows.KRYLOV_DEFAULT: attempt(job, peers.by_krylov(job), limit_s)}
     if job.f == "exp":
         trials[rows.EXPM_MULTIPLY] = quickest(
             replace(attempt(job, solve, limit_s), setting=setting)
             for setting, solve in peers.by_expm_multiply(job).items()
         )
-    if quspin.applies(job):
-        trials[rows.QUSPIN] = quspin.tuned(job, limit_s)
-    if of_paper:
-        trials[rows.KRYLOV_TOLD] = search.told()
     for contender, solve in peers.direct_solvers(job, hermitian).items():
         trials[contender] = attempt(job, solve, limit_s)
     return trials
@@ -96,7 +100,7 @@ def _peer_trials(
 
 def _retimed(trials: dict[str, Trial]) -> dict[str, Trial]:
     """Quick solvers, those that may tie with rbk, and rbk, whose first call may have compiled."""
-    longest = max(_RETIMED_S, _NEAR * trials[RBK].seconds)
+    longest = _lost_after(trials[RBK].seconds)
     again = {
         contender: trial.solve
         for contender, trial in trials.items()

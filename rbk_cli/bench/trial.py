@@ -42,7 +42,7 @@ def attempt(job: BenchJob, solve: Callable[[], np.ndarray], limit_s: float) -> T
             seconds = time.perf_counter() - began
     except _OutOfTime:
         return Trial(solve, "stopped", limit_s)
-    except (ArithmeticError, ValueError, MemoryError):  # as when a small matrix fills with NaN
+    except (ArithmeticError, ValueError, RuntimeError, MemoryError):  # a refusal, or NaN in H
         return Trial(solve, "failed", time.perf_counter() - began)
     with np.errstate(all="ignore"):
         error = worst_error(job, x)

@@ -54,9 +54,10 @@ def test_only_a_right_result_wins_and_losses_are_shown(tmp_path):
         "| missed | – | **right** | – | – | – | – |",
         r"| won | dense | expm\_multiply | 9 | 2000 | 1e-12 | 4.0× as fast |",
         "| missed | dense | QuSpin | 9 | wrong | 1e-12 | **not right** |",
-        "| Sparse linear system | spsolve | 9 | 2.00 | **2.0× as slow** |",
+        "| Sparse linear system | SciPy's spsolve | 9 | 2.00 | **2.0× as slow** |",
         "rbk gets 3 of the 4 jobs right.",
-        "it wins 1, ties 0 and loses 1. On the other 1 we found no setting",
+        "it wins 1, ties 0 and loses 1. On the other 1, no other solver",
+        "At worst it is 2.0× as slow, on the job “Stokes system”.",
     ):
         assert line in page
 
@@ -90,6 +91,12 @@ def test_a_job_under_a_millisecond_has_times_and_no_verdict(tmp_path):
 )
 def test_one_part_makes_a_page(tmp_path, row, line):
     assert line in page_of(tmp_path, [row])
+
+
+def test_a_term_stands_beside_its_limit(tmp_path):
+    term, limit = Row("terms", "Grid", 9, RBK, 0.003), Row("terms", "Grid", 9, "memory", 0.002)
+    page = page_of(tmp_path, [term, replace(limit, peak_bytes=4e7)])
+    assert "## One term" in page and "| Grid | 9 | 40 MB | 20 GB/s | 3.00 | 2.00 | 1.5× |" in page
 
 
 def test_the_docs_agree_with_the_saved_rows():

@@ -5,7 +5,8 @@ import signal
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from scipy.sparse.linalg import funm_multiply_krylov
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import funm_multiply_krylov, splu
 from threadpoolctl import threadpool_info
 
 from rbk_cli.bench import peers, quspin, rows
@@ -15,7 +16,7 @@ from rbk_cli.bench.jobs.job import registered
 from rbk_cli.bench.krylov_search import KrylovSearch
 from rbk_cli.bench.peers import by_krylov
 from rbk_cli.bench.solves import race
-from rbk_cli.bench.trial import attempt, worst_error
+from rbk_cli.bench.trial import Trial, attempt, worst_error
 from rbk_cli.cli.main import main
 
 JOB = small_dense(5)
@@ -36,6 +37,7 @@ def forever():
         (lambda: JOB.reference * (1 + 1.1e-8), "wrong"),
         (lambda: JOB.reference * np.nan, "wrong"),
         (lambda: np.linalg.inv(np.zeros((2, 2))), "failed"),
+        (lambda: splu(csc_array((2, 2))), "failed"),
     ],
 )
 def test_a_trial_is_judged_by_its_true_error(solve, outcome):
@@ -89,11 +91,11 @@ def test_the_search_finds_one_long_cycle_where_restarts_fail():
     [
         (kriging(40, "Matérn"), True, rows.CHOLESKY),
         (systems.stokes(4), True, rows.SPSOLVE),
-        (grids.olmstead(8, f="log"), False, rows.SCHUR),
-        (grids.olmstead(8), False, rows.DENSE),
-        (grids.wave_packet(50, 3), True, rows.DENSE),
-        (matern_root(30), True, rows.DENSE),
-        (graphs.network_diffusion(40, 3), True, rows.DENSE),
+        (grids.olmstead(8, f="log"), False, "logm"),
+        (grids.olmstead(8), False, "expm"),
+        (grids.wave_packet(50, 3), True, rows.EIGH),
+        (matern_root(30), True, rows.EIGH),
+        (graphs.network_diffusion(40, 3), True, rows.EIGH),
     ],
 )
 def test_a_job_gets_its_direct_solver(job, hermitian, name):
@@ -132,10 +134,32 @@ def test_the_command_runs_only_the_named_job(tmp_path, monkeypatch):
 
 def test_a_race_has_a_right_row_for_each_solver():
     found = {row.contender: row for row in race("tiny", small_dense(30), 60)}
-    for contender in (rows.RBK, rows.EXPM_MULTIPLY, rows.KRYLOV_TUNED, rows.DENSE):
+    for contender in (rows.RBK, rows.EXPM_MULTIPLY, rows.KRYLOV_TUNED, "expm"):
         assert found[contender].outcome == "right"
         assert found[contender].rel_error <= 1e-8
     assert (rows.POLYNOMIAL in found) == (found[rows.RBK].setting != "polynomial")
+
+
+@pytest.mark.parametrize(
+    ("own", "peer", "outcome", "limit"),
+    [(0.1, 3, "right", 6), (4, 3, "right", 8), (0.1, 0.1, "right", 1), (0.1, 3, "wrong", 10)],
+)
+def test_the_search_is_cut_short_only_where_it_could_not_win(
+    monkeypatch, own, peer, outcome, limit
+):
+    limits = []
+
+    def tuned(search):
+        limits.append(search.limit_s)
+        return Trial(None, "none found", 0)
+
+    peer_trials = {rows.EIGH: Trial(None, outcome, peer)}
+    monkeypatch.setattr("rbk_cli.bench.solves.attempt", lambda *_: Trial(None, "right", own))
+    monkeypatch.setattr("rbk_cli.bench.solves._plain_peers", lambda *_: peer_trials)
+    monkeypatch.setattr("rbk_cli.bench.solves._retimed", lambda trials: trials)
+    monkeypatch.setattr(KrylovSearch, "tuned", tuned)
+    list(race("tiny", JOB, 10))
+    assert limits == [limit]
 
 
 def test_scipy_gets_one_blas_thread_on_a_small_job(monkeypatch, tmp_path):
@@ -146,7 +170,7 @@ def test_scipy_gets_one_blas_thread_on_a_small_job(monkeypatch, tmp_path):
             counts.update(p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas")
             return job.reference
 
-        return {rows.DENSE: solve}
+        return {rows.EIGH: solve}
 
     monkeypatch.setattr("rbk_cli.bench.peers.direct_solvers", dense)
     monkeypatch.setattr("rbk_cli.bench.jobs.QUICK", {"tiny": lambda: JOB})
