@@ -182,8 +182,8 @@ def _key(group: Group, steps: pd.DataFrame) -> list[str]:
     lines = [" ".join(notes)]
     if _below_rounding(steps):
         lines.append(
-            "Grey: below rounding, where only RDBI can go. "
-            "It does if a step repeats the old coefficients to the last bit."
+            "Grey: below rounding. "
+            "RDBI falls that low when a step repeats the old coefficients to the last bit."
         )
     if len(short := group.runs[~group.runs["status"].isin(_FINISHED)]):
         lines.append(f"{'* ' * (len(group.ells) > 1)}Not all runs converged: {outcomes(short)}.")

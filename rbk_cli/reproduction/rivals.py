@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+import pandas as pd
+
 from rbk_cli.gallery.registry import find_problem
 from rbk_cli.krylov.decomposition.methods import method_of
-from rbk_cli.reproduction.solves import Row, pose
+from rbk_cli.reproduction.solves import Posed, Row, pose
 from rbk_cli.sweeps.rivals.registry import NYSTROM_CG, SKETCHED
 
 KERNEL = "exponential-kernel"
@@ -28,10 +31,31 @@ def rival_solves(name: str, n: int | None) -> Iterator[Row]:
         posed.solve(classical, ell, tol=1)
     for method in [classical, SKETCHED] + [NYSTROM_CG] * (name == KERNEL):
         posed.solve(method, 1, tol=_TOLERANCES[0])  # loads its code
-        trials = [posed.solve(method, ell, TRIAL, tol=TARGET) for ell in _BLOCK_SIZES]
-        cases.append((method, min(trials, key=lambda row: row["time_s"])["ell"], "none"))
-        yield from trials
+        times = {}
+        for ell in _BLOCK_SIZES:
+            trial = list(_until_target(posed, method, ell))
+            times[ell] = to_target(pd.DataFrame(trial), "time_s")
+            yield from trial
+        cases.append((method, min(times, key=times.__getitem__), "none"))
     for rep in range(TRIAL + 1, TRIAL + 1 + _REPETITIONS):
         for tol in _TOLERANCES:
             for method, ell, reorth in cases[:: (-1) ** rep]:  # so that drift favours none
                 yield posed.solve(method, ell, rep, tol=tol, reorth=reorth)
+
+
+def _until_target(posed: Posed, method: str, ell: int) -> Iterator[Row]:
+    """An ℓ that stops early with a larger error must not pass for the fastest."""
+    for tol in _TOLERANCES[_TOLERANCES.index(TARGET) :]:
+        yield (row := posed.solve(method, ell, TRIAL, tol=tol))
+        if row["rel_error"] <= TARGET:
+            break
+
+
+def to_target(run: pd.DataFrame, column: str) -> float:
+    """Between the last tolerance that misses the target and the first that meets it."""
+    run = run.sort_values("tol", ascending=False)
+    digits = -np.log10(run["rel_error"].to_numpy(dtype=float).clip(np.finfo(float).tiny))
+    if not (met := digits >= -np.log10(TARGET)).any():
+        return np.inf
+    pair = slice(max(met.argmax() - 1, 0), met.argmax() + 1)
+    return float(np.interp(-np.log10(TARGET), digits[pair], run[column].to_numpy(float)[pair]))

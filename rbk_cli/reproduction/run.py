@@ -22,6 +22,7 @@ from rbk_cli.reproduction.claims.strict import Expected
 from rbk_cli.reproduction.processes import solves_in_a_fresh_process
 from rbk_cli.reproduction.product_cost import measure_products
 from rbk_cli.reproduction.solves import Row
+from rbk_cli.reproduction.whole_h import whole_h_solves
 from rbk_cli.shipped import shipped_folder
 from rbk_cli.store.machine import describe_environment, environment_key
 from rbk_cli.sweeps.config import Sweep, load_config
@@ -54,15 +55,17 @@ def run_experiments(size: str, out: Path, scheduler: str | None = None) -> pd.Da
     # Times taken here say nothing about solves on another kind of machine.
     solved = set(runs.loc[runs["environment"] == here, "problem"])
     timed = [one for one in paper_experiments() if one.spec.name in solved and _is_here(one)]
+    networks = [one for one in timed if not one.spec.dense]
     stages = [
         partial(_count_steps, size, out, here),
         partial(_time_rivals, size, out, here, {one.spec.name for one in timed}),
         partial(measure_products, [one.spec for one in timed], out, here, _NUMPY_ROUNDS[size]),
+        partial(_time_whole_h, networks, out, here),
     ]
     # The first process was this one. The others lie between the stages, to meet the machine in
     # more than one state.
     for process in range(2, LEAST_PROCESSES + 1):
-        _time_networks([one for one in timed if not one.spec.dense], process, out, here)
+        _time_networks(networks, process, out, here)
         if stages:
             stages.pop(0)()
     return runs
@@ -93,7 +96,7 @@ def _count_steps(size: str, out: Path, environment: str) -> None:
         saved.SEVERAL_B: partial(counts.several_b_solves, random_b, _SEVERAL_B_N[size]),
         saved.CORRECTED: partial(counts.newton_solves, at_floor, newton=True),
         saved.UNCORRECTED: partial(counts.newton_solves, at_floor, newton=False),
-        saved.DECAY_SIZES: partial(counts.decay_size_solves),
+        saved.DECAY_SIZES: counts.decay_size_solves,
     }.items():
         _add_study(out, {"study": study, "environment": environment}, solves)
 
@@ -104,6 +107,12 @@ def _time_rivals(size: str, out: Path, environment: str, available: set[str]) ->
             key = {"study": saved.RIVALS, "problem": name, "environment": environment}
             n = CI_N if size == "ci" else None
             _add_study(out, key, partial(rivals.rival_solves, name, n))
+
+
+def _time_whole_h(networks: list[Experiment], out: Path, environment: str) -> None:
+    for network in networks:
+        key = {"study": saved.WHOLE_H, "problem": network.spec.name, "environment": environment}
+        _add_study(out, key, partial(whole_h_solves, network))
 
 
 def _time_networks(networks: list[Experiment], process: int, out: Path, environment: str) -> None:

@@ -52,6 +52,7 @@ STUDIES = SavedTable(
 DECAY, SEEDS, CI_SIZE = "decay", "seeds", "ci-size"  # the studies in STEPS
 SEVERAL_B, PROCESSES, RIVALS = "several-b", "processes", "rivals"  # and those in STUDIES
 CORRECTED, UNCORRECTED, DECAY_SIZES = "corrected", "uncorrected", "decay-sizes"
+WHOLE_H = "whole-h"
 
 
 def study_rows(table: pd.DataFrame, study: str, environment: str) -> pd.DataFrame:

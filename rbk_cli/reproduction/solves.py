@@ -9,6 +9,7 @@ import numpy as np
 from rbk_cli.gallery.build import Problem, build_problem
 from rbk_cli.gallery.registry import ProblemSpec
 from rbk_cli.kernels.operator import Operator, as_operator
+from rbk_cli.krylov.functions.function import Function
 from rbk_cli.krylov.functions.named import find_function
 from rbk_cli.krylov.functions.projected import Target
 from rbk_cli.krylov.stopping.by_rdbi import solve_by_rdbi
@@ -40,10 +41,11 @@ class Posed:
         tol: float | None = None,
         reorth: str = "none",
         newton: bool = True,
+        f: Function | None = None,
     ) -> Row:
         """As in a sweep, all methods get the same random columns at one ℓ and repetition."""
         spec, b, tol = self.spec, self.problem.b, tol or self.spec.tol
-        rng, f = np.random.default_rng([self.seed, ell, rep]), find_function(spec.function)
+        rng, f = np.random.default_rng([self.seed, ell, rep]), f or find_function(spec.function)
         if method in RIVALS:
             target = Target(f, spec.t, spec.shift)
             call = Call(self.op, spec.hermitian, b, target, ell, tol, _MAX_STEPS, rng)

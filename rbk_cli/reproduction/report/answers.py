@@ -10,12 +10,12 @@ import pandas as pd
 from rbk_cli.krylov.decomposition.methods import METHODS
 from rbk_cli.plotting.numerals import MISSING, scientific, significant
 from rbk_cli.reproduction.claims.evidence import FULL, NUMPY, TRIANGLE, Evidence, PlacedJudgement
-from rbk_cli.reproduction.claims.judge import LEAST_PROCESSES
+from rbk_cli.reproduction.claims.judge import LEAST_PROCESSES, Judgement, judge
 from rbk_cli.reproduction.claims.rules import NOT_JUDGED, ROUNDING_FLOOR
-from rbk_cli.reproduction.prediction import change
+from rbk_cli.reproduction.prediction import change, mean_by_ell
 from rbk_cli.reproduction.report.sources import Sources
 from rbk_cli.reproduction.report.wording import changes, numbers
-from rbk_cli.reproduction.saved_tables import CORRECTED, UNCORRECTED
+from rbk_cli.reproduction.saved_tables import CORRECTED, UNCORRECTED, WHOLE_H
 
 _WITH_PRODUCT = {
     FULL: "a product that reads all of A",
@@ -128,6 +128,10 @@ def other_blocks(_: Sources, claims: list[PlacedJudgement]) -> Answer:
         ours.append(_ours(judged) if judged else "time not judged")
         here = f"; in the same cases we measure {ours[-1]}" if judged else ", on larger matrices"
         sentences.append(f"The paper reports {paper[-1]}{here}.")
+        sentences.append(
+            "If extra columns cost nothing, the time would follow the steps, and those cases would "
+            f"take {_amount([_steps_alone(*case) for case in judged or cases], 'time_s')}."
+        )
     if cases := [c for c in _percentages(claims, "steps") if "global" in c[1].claim.strategies]:
         paper.append(f"{_paper(cases)} (global)")
         ours.append(f"{_ours(cases)} (global)")
@@ -136,6 +140,11 @@ def other_blocks(_: Sources, claims: list[PlacedJudgement]) -> Answer:
         )
     sentences.append("Loop-interchange can save steps only by rounding.")
     return Answer("; ".join(paper) or "fewer steps", "; ".join(ours) or "no change", sentences)
+
+
+def _steps_alone(evidence: Evidence, judgement: Judgement) -> float:
+    own = evidence.runs[evidence.runs["method"].isin(judgement.claim.of.methods)]
+    return change(judgement.claim, mean_by_ell(own, "steps"))
 
 
 def tolerance(sources: Sources, _: list[PlacedJudgement]) -> Answer:
@@ -147,11 +156,11 @@ def tolerance(sources: Sources, _: list[PlacedJudgement]) -> Answer:
     ours, condition = f"{_reached(runs)} reach it", ""
     if any(one.experiment.at_rounding_floor for one in sources.assessment.dense):
         condition = "with our correction"
-        sentences.append("At 1e-15 we correct the small √H and H⁻¹, which the paper does not.")
+        sentences.append("At 1e-15 we correct the small √H and H⁻¹. The paper names no such step.")
         corrected, plain = sources.study(CORRECTED), sources.study(UNCORRECTED)
         if len(corrected) and len(plain):
             share = (plain["status"] == "converged").mean()
-            ours += f". Without the correction, {share:.0%} of a smaller study reach 1e-15"
+            ours += f". Without the correction, {share:.0%} reach 1e-15 in a smaller study"
             sentences += [
                 f"On those problems at n = {plain['n'].iloc[0]}, {_reached(corrected)} reach 1e-15 "
                 f"with the correction, and {_reached(plain)} without it.",
@@ -188,12 +197,12 @@ def _true_errors(runs: pd.DataFrame, tol: float) -> list[str]:
     return sentences
 
 
-def networks(_: Sources, claims: list[PlacedJudgement]) -> Answer:
+def networks(sources: Sources, claims: list[PlacedJudgement]) -> Answer:
     paper, ours, sentences, speedups = [], [], [], []
     for evidence, judgement in claims:
         assert judgement.ours
         printed = pd.Series(evidence.experiment.medians["time_s"])
-        name, network = printed.idxmin(), evidence.experiment.title.split()[0]
+        name, network = printed.idxmin(), _network(evidence)
         lead = changes([100 * (printed[name] / printed.drop(name).min() - 1)])
         here = changes([judgement.ours.value]) + ", a tie" * judgement.tie
         paper.append(f"{name.upper()} on {network}: {lead} time than the next")
@@ -205,7 +214,7 @@ def networks(_: Sources, claims: list[PlacedJudgement]) -> Answer:
         if evidence.process_count >= LEAST_PROCESSES:
             interval = changes([judgement.ours.low, judgement.ours.high])
             sentences.append(
-                f"{evidence.process_count} processes and their noise allow {interval}."
+                f"Over {evidence.process_count} processes, with their noise, that is {interval}."
             )
         means = evidence.processes.groupby(["ell", "method"])["time_s"].mean().unstack("ell")
         if 1 in means:
@@ -215,11 +224,35 @@ def networks(_: Sources, claims: list[PlacedJudgement]) -> Answer:
             f"A verdict needs these times from {LEAST_PROCESSES} fresh processes, and that study "
             "was not run. `rbk reproduce` runs it, unless it solves on other machines."
         )
+    sentences.append(
+        "These rankings depend on the code as well as the method. Our global and loop-interchange "
+        "methods take a shortcut: they evaluate f only on b's part of H."
+    )
+    if whole := _without_shortcut(sources, claims):
+        each = " and ".join(f"{value} on {network}" for network, value in whole.items())
+        sentences.append(
+            f"With f on the whole H, as the paper writes it, one process gives {each}."
+        )
+        ours.append(f"Without a shortcut in our code: {' and '.join(whole.values())}")
     if speedups:
         faster = f"{numbers(speedups)} times as fast"
         sentences.append(f"The paper tries only ℓ = 3. At ℓ = 1 each method is {faster}.")
-        ours[-1] += f". ℓ = 1 is {faster}"
+        ours.append(f"ℓ = 1 is {faster}")
     return Answer(". ".join(paper), ". ".join(ours), sentences)
+
+
+def _without_shortcut(sources: Sources, claims: list[PlacedJudgement]) -> dict[str, str]:
+    """By network: the same claim's value, with f on the whole H."""
+    rows, values = sources.study(WHOLE_H), {}
+    for evidence, judgement in claims:
+        own = rows[rows["problem"] == evidence.experiment.spec.name]
+        if ours := judge(judgement.claim, own).ours:
+            values[_network(evidence)] = changes([ours.value])
+    return values
+
+
+def _network(evidence: Evidence) -> str:
+    return evidence.experiment.title.split()[0]
 
 
 def _vectors(claims: list[PlacedJudgement]) -> list[str]:

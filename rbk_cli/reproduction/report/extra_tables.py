@@ -88,8 +88,8 @@ def processes(assessment: Assessment) -> list[Block]:
         Text("Median times in ms. At ℓ = 1 the methods are one algorithm, and differ by noise."),
         Table(["Network", "Process", *header], rows, text_columns=2),
         Text(
-            "A loop-interchange step does the arithmetic of a global step, in more calls. Its "
-            "extra time shows how much our own overhead can count against it. "
+            "A loop-interchange step does the arithmetic of a global step, in more calls. So any "
+            "extra time that it takes is our own overhead, and counts against it. "
             + " ".join(sentences)
         ),
     ]
@@ -109,7 +109,8 @@ def random_start(assessment: Assessment, results: Results) -> list[Block]:
     seen = results.history.loc[results.history["run_id"].isin(exhausted["run_id"]), "rdbi"]
     ran_out = (
         f" In {len(exhausted)} of the {len(solves)} runs the space ran out of directions before it "
-        f"held b. Their RDBI never fell below {scientific(seen[seen > 0].min())}."
+        f"held b, and they have the status `exhausted`. Their RDBI never fell below "
+        f"{scientific(seen[seen > 0].min())}."
     )
     return [
         Text(
@@ -134,8 +135,8 @@ def reorthogonalization(assessment: Assessment, runs: pd.DataFrame) -> list[Bloc
     return [
         Text(
             "The paper does not reorthogonalize. Doing so takes "
-            f"{_ratios(pairs, 'steps')} times the steps here. Where it helps ℓ = 1 most, "
-            "part of the blocks' saving only makes up for lost orthogonality."
+            f"{_ratios(pairs, 'steps')} times the steps here. If it helps ℓ = 1 more than a "
+            "block, part of that block's saving only makes up for lost orthogonality."
         ),
         _comparison(pairs, "reorth"),
     ]

@@ -31,8 +31,8 @@ CAVEATS: list[Block] = [
     Text(
         "Each finding is judged by the claims that make up its main statement. The paper's other "
         "remarks are judged too, and counted beside it. We drew that line after we had seen the "
-        "verdicts. It favours the paper in finding 3, and goes against it in finding 4, whose "
-        "remarks say where there is no gain.",
+        "verdicts of an earlier run. On those it favoured the paper in finding 3. It went against "
+        "the paper in finding 4, whose remarks say where there is no gain.",
         "Which claims decide a finding is our reading.",
     ),
 ]
@@ -55,7 +55,8 @@ CHOICES = Table(
         ],
         [
             "f(H) for global and loop-interchange blocks",
-            "Only on the part of H that belongs to b. The recurrence runs for all ℓ columns.",
+            "Only on the part of H that belongs to b, which saves them some time. The recurrence "
+            "runs for all ℓ columns.",
         ],
         ["What is timed", "From drawing the block to forming f(A)b."],
         ["The product with A", "Our compiled kernel, which reads all of A once at every ℓ."],
@@ -105,8 +106,8 @@ RELATED_WORK = Bullets(
         "the source of `nystrom-cg`.",
         "Güttel and Schweitzer, “Randomized sketching for Krylov approximations of large-scale "
         "matrix functions” (arXiv:2208.11447), is the source of `sketched`. They aim at bases too "
-        "large to orthogonalize. The paper says that sketching speeds up its methods on some "
-        "problems and not on others, and shows no data.",
+        "large to orthogonalize. The paper's preliminary experiments suggest that sketching "
+        "speeds up its methods on some problems and not on others. It shows no data.",
         "Xu and Chen, “A posteriori error bounds for the block-Lanczos method for matrix function "
         "approximation” (arXiv:2211.15643), give bounds that could stop a run in place of RDBI.",
         "Chen, Epperly, Meyer, Musco and Rao, “Does block size matter in randomized block Krylov "

@@ -37,13 +37,14 @@ from rbk_cli.reproduction.report import notes
 from rbk_cli.reproduction.report.extra_tables import NOT_RUN
 from rbk_cli.reproduction.report.sources import Sources
 from rbk_cli.reproduction.report.wording import capitalized
-from rbk_cli.reproduction.rivals import PROBLEMS, TARGET, TRIAL
+from rbk_cli.reproduction.rivals import PROBLEMS, TARGET, TRIAL, to_target
 from rbk_cli.reproduction.saved_tables import RIVALS
 from rbk_cli.sweeps.rivals.nystrom_cg import RANK_PER_ELL
 from rbk_cli.sweeps.rivals.registry import NYSTROM_CG, SKETCHED
 
 _CLASSICAL, _SINGLE = "the classical method", "one reorthogonalized vector"
 _NAMES = {SKETCHED: "sketched FOM", NYSTROM_CG: "Nyström CG"}
+_MISSED = "misses the target"
 _CONTENDERS = (_CLASSICAL, _SINGLE, *_NAMES.values())
 
 
@@ -70,12 +71,13 @@ def rival_blocks(sources: Sources, figures: Path) -> list[Block]:
         Bullets([who_wins(title, one) for title, one in curves.items()]),
         Picture(path, "True error against passes over A and against time, on three problems"),
         Text(
-            "A first trial picks the fastest ℓ of each method, and 1 is among the choices. Each "
-            "point is the median of later runs to one tolerance. Two times tie if they are within "
-            f"{POINTS}%, or the middle halves of their runs overlap. Passes are counted at the "
-            f"fastest ℓ too; a larger one takes fewer. CG's first pass has {RANK_PER_ELL}ℓ "
-            "columns, and counts as one. All methods share one product with A. Beyond that, the "
-            "two rivals are short functions that we have not tuned, while rbk's loops are tuned."
+            "A first trial picks the ℓ at which each method reaches that error soonest, and 1 is "
+            "among the choices. Each point is the median of later runs to one tolerance. Two times "
+            f"tie if they are within {POINTS}%, or the middle halves of their runs overlap. Passes "
+            "are counted at the fastest ℓ too, though a larger one may take fewer. CG's first pass "
+            f"has {RANK_PER_ELL}ℓ columns, and counts as one. All methods share one product with "
+            "A. Beyond that, the two rivals are short functions that we have not tuned, while "
+            "rbk's loops are tuned."
             + " At this small size a dense matrix stays in the cache, which changes the times."
             * any(one["n"].iloc[0] < find_problem(n).n for n, one in rows.groupby("problem"))
         ),
@@ -95,7 +97,7 @@ def who_wins(title: str, rows: pd.DataFrame) -> str:
     )
     runs = rows.groupby([labels, "rep"])
     times, passes = (
-        pd.Series({key: _to_target(run, column) for key, run in runs}).groupby(level=0)
+        pd.Series({key: to_target(run, column) for key, run in runs}).groupby(level=0)
         for column in ("time_s", "steps")
     )
     order = times.median().sort_values()
@@ -105,24 +107,17 @@ def who_wins(title: str, rows: pd.DataFrame) -> str:
     close = (low <= high[order.index[0]]) | (order <= (1 + POINTS / 100) * order.iloc[0])[low.index]
     tied = [name for name in order.index if close[name] and np.isfinite(order[name])]
     fastest = f"{_listed(tied)} {'tie for fastest' if len(tied) > 1 else 'is fastest'}"
-    behind = order.drop(tied)
-    if len(behind) and np.isfinite(behind.iloc[0]):
-        factor = significant(behind.iloc[0] / order.iloc[0], 2)
-        fastest += f", and {behind.index[0]} takes {factor} times as long"
+    if behind := [_lag(name, time / order.iloc[0]) for name, time in order.drop(tied).items()]:
+        fastest += f", ahead of {_listed(behind)}"
     counts = np.ceil(passes.median())
     least = counts == counts.min()
     fewest = "all of them" if least.all() else _listed(list(counts.index[least]))
     return f"{title}: {fastest}; the fewest passes, {counts.min():.0f}, go to {fewest}."
 
 
-def _to_target(run: pd.DataFrame, column: str) -> float:
-    """Between the last tolerance that misses the target and the first that meets it."""
-    run = run.sort_values("tol", ascending=False)
-    digits = -np.log10(run["rel_error"].to_numpy(dtype=float).clip(np.finfo(float).tiny))
-    if not (met := digits >= -np.log10(TARGET)).any():
-        return np.inf
-    pair = slice(max(met.argmax() - 1, 0), met.argmax() + 1)
-    return float(np.interp(-np.log10(TARGET), digits[pair], run[column].to_numpy(float)[pair]))
+def _lag(name: str, factor: float) -> str:
+    lag = f"{significant(factor, 2)} times as long" if factor < np.inf else _MISSED
+    return f"{name} ({lag})"
 
 
 def _listed(names: list[str]) -> str:
@@ -166,11 +161,15 @@ def _trials(problems: dict[str, pd.DataFrame]) -> Table:
     lines: list[list[Cell]] = []
     for title, rows in problems.items():
         for name, trial in rows[rows["rep"] == TRIAL].groupby("contender", sort=False):
-            cells = {
-                run.ell: Noted(f"{significant(1000 * run.time_s, 2)} ms", f"{run.steps:.0f} passes")
-                for run in trial.itertuples()
-            }
+            cells = {ell: _trial_cell(run) for ell, run in trial.groupby("ell")}
             lines.append(
                 [Noted(capitalized(name), title), *(cells.get(ell, MISSING) for ell in ells)]
             )
-    return Table([f"One run at tolerance {TARGET:.0e}", *(f"ℓ = {ell}" for ell in ells)], lines)
+    return Table([f"To a true error of {TARGET:.0e}", *(f"ℓ = {ell}" for ell in ells)], lines)
+
+
+def _trial_cell(run: pd.DataFrame) -> Cell:
+    if (seconds := to_target(run, "time_s")) == np.inf:
+        return _MISSED
+    passes = np.ceil(to_target(run, "steps"))
+    return Noted(f"{significant(1000 * seconds, 2)} ms", f"{passes:.0f} passes")

@@ -127,3 +127,18 @@ def test_the_networks_go_either_way(findings, made_up, processes, factor, outcom
     found = findings(runs, studies=processes(time_s=times))["networks"]
     assert found.outcome.startswith(outcome)
     assert ours in found.answer.ours
+
+
+def test_the_networks_are_also_ranked_without_our_shortcut(findings, made_up):
+    def times(own):
+        return lambda rows: np.where(rows["method"] == "rcbl", own, 1.0)
+
+    whole = made_up("internet", ells=[3], time_s=times(0.8)).assign(study="whole-h", process=1)
+    found = findings(made_up("internet", ells=[3], time_s=times(1.5)), studies=whole)["networks"]
+    assert found.answer.ours == "Internet: 50% more. Without a shortcut in our code: 20% less"
+    assert "one process gives 20% less on Internet" in found.answer.text
+
+
+def test_the_other_blocks_show_what_free_columns_would_save(findings, made_up):
+    runs = made_up(steps=lambda rows: np.where(rows["ell"] == 1, 10, 9), time_s=1.0)
+    assert "those cases would take 10% less time" in findings(runs)["other-blocks"].answer.text

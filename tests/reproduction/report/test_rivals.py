@@ -1,10 +1,13 @@
 """Who wins follows from the rows, whichever way they fall."""
 
 from itertools import product
+from math import log10
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
+from rbk_cli.reproduction import rivals
 from rbk_cli.reproduction.report.rivals import who_wins
 
 
@@ -24,16 +27,28 @@ def runs(contender, ell, seconds, passes, slack=1):
 @pytest.mark.parametrize(
     ("seconds", "slack", "words"),
     [
-        (0.5, 1, "CG at ℓ = 2 is fastest, and ours at ℓ = 5 takes 2.0 times as long;"),
-        (3, 1, "ours at ℓ = 5 is fastest, and CG at ℓ = 2 takes 3.0 times as long;"),
+        (0.5, 1, "CG at ℓ = 2 is fastest, ahead of ours at ℓ = 5 (2.0 times as long);"),
+        (3, 1, "ours at ℓ = 5 is fastest, ahead of CG at ℓ = 2 (3.0 times as long);"),
         (1.05, 1, "ours at ℓ = 5 and CG at ℓ = 2 tie for fastest;"),
-        (3, 10, "ours at ℓ = 5 is fastest, and CG at ℓ = 2 takes 3.5 times as long;"),
-        (0.01, 1e4, "ours at ℓ = 5 is fastest;"),  # quick, but never accurate enough
+        (3, 10, "ours at ℓ = 5 is fastest, ahead of CG at ℓ = 2 (3.5 times as long);"),
+        (0.01, 1e4, "ours at ℓ = 5 is fastest, ahead of CG at ℓ = 2 (misses the target);"),
     ],
 )
 def test_methods_are_compared_at_one_true_error(seconds, slack, words):
     rows = pd.concat([runs("ours", 5, 1, 2), runs("CG", 2, seconds, 3, slack)], ignore_index=True)
     assert who_wins("P", rows) == f"P: {words} the fewest passes, 12, go to ours at ℓ = 5."
+
+
+def test_a_block_size_is_picked_at_the_true_error_and_not_at_the_tolerance(monkeypatch):
+    def solve(method, ell, rep=0, tol=1, reorth="none"):
+        """ℓ = 1 stops soonest at a tolerance, but with 100 times the error."""
+        seconds, slack = (0.9, 100) if ell == 1 else (1 + ell / 100, 1)
+        row = {"ell": ell, "rep": rep, "tol": tol, "reorth": reorth, "rel_error": slack * tol / 2}
+        return row | {"time_s": -seconds * log10(tol)}
+
+    monkeypatch.setattr(rivals, "pose", lambda _: SimpleNamespace(solve=solve))
+    rows = pd.DataFrame(rivals.rival_solves("shaw-inverse", 64))
+    assert set(rows.query("rep > 0 and reorth == 'none'")["ell"]) == {2}
 
 
 def test_nobody_wins_who_misses_the_target():
