@@ -25,7 +25,7 @@ def bench_figure(rows: pd.DataFrame) -> Figure:
     axes = figure.subplots()
     ours, others = shown[shown.contender == RBK], shown[shown.contender != RBK]
     axes.plot(ours.seconds, ours.place, "o", color=BLUE, markersize=5.5, label=RBK)
-    looks = zip(COLOURS[1:], MARKERS[1:], strict=False)
+    looks = zip((*COLOURS[1:], "black"), MARKERS[1:], strict=False)
     for (name, own), (colour, marker) in zip(others.groupby("contender"), looks, strict=False):
         axes.plot(own.seconds, own.place, marker, color=colour, fillstyle="none", ms=5, label=name)
     axes.set(xscale="log", xlabel="Seconds (left is faster)", ylim=(len(cases) - 0.4, -0.6))

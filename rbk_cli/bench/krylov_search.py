@@ -67,13 +67,17 @@ class KrylovSearch:
         return trials
 
     def _long_cycles(self, structure: str, limit_s: float) -> list[Trial]:
-        """Single cycles: doubled while they are wrong, and then bisected toward the shortest."""
+        """Single cycles: doubled while they are wrong, and then bisected toward the shortest.
+
+        The first is the shortest worth a try. If that runs out of time, so would all the others.
+        """
         n = len(self.job.b)
         longest = min(n, _LONGEST_CYCLE, int(available_bytes() / 2) // (16 * n))
         trials: list[Trial] = []
         too_short, too_long = max(_RESTARTS), math.inf
         while too_short < longest and too_long > _CLOSE_ENOUGH * too_short:
-            length = int(min(2 * too_short, (too_short + too_long) / 2, longest))
+            growth = 2 if trials else _CLOSE_ENOUGH
+            length = int(min(growth * too_short, (too_short + too_long) / 2, longest))
             setting = Setting(structure, length, self.threads, cycles=1)
             trials.append(self._timed(setting, limit_s))
             if trials[-1].outcome == "wrong":

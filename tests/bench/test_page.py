@@ -5,9 +5,11 @@ import runpy
 from dataclasses import asdict, replace
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from rbk_cli.bench import rows
+from rbk_cli.bench.figure import bench_figure
 from rbk_cli.bench.page import write_bench_report
 from rbk_cli.bench.rows import COLUMNS, RBK, Row
 from rbk_cli.store.machine import describe_environment
@@ -97,6 +99,12 @@ def test_a_term_stands_beside_its_limit(tmp_path):
     term, limit = Row("terms", "Grid", 9, RBK, 0.003), Row("terms", "Grid", 9, "memory", 0.002)
     page = page_of(tmp_path, [term, replace(limit, peak_bytes=4e7)])
     assert "## One term" in page and "| Grid | 9 | 40 MB | 20 GB/s | 3.00 | 2.00 | 1.5× |" in page
+
+
+def test_the_figure_shows_every_kind_of_solver():
+    names = [RBK, rows.POLYNOMIAL, *(set(rows.PEERS) - set(rows.DIRECT)), rows.SPSOLVE]
+    figure = bench_figure(pd.DataFrame(asdict(solve("a", name, 1.0)) for name in names))
+    assert len(figure.axes[0].lines) == len(names)
 
 
 def test_the_docs_agree_with_the_saved_rows():

@@ -162,6 +162,18 @@ def test_the_search_is_cut_short_only_where_it_could_not_win(
     assert limits == [limit]
 
 
+def test_no_longer_cycle_is_tried_once_the_shortest_runs_out_of_time(monkeypatch):
+    lengths = []
+
+    def stopped(search, setting, limit_s):
+        lengths.extend([setting.restart] if setting.cycles else [])
+        return Trial(None, "stopped", limit_s)
+
+    monkeypatch.setattr(KrylovSearch, "_try", stopped)
+    assert KrylovSearch(grids.short_step(900), False, 1).tuned().outcome == "none found"
+    assert len(lengths) == 1 and lengths[0] < 120
+
+
 def test_scipy_gets_one_blas_thread_on_a_small_job(monkeypatch, tmp_path):
     counts = set()
 

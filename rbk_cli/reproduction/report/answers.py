@@ -233,12 +233,12 @@ def networks(sources: Sources, claims: list[PlacedJudgement]) -> Answer:
         sentences.append(
             f"With f on the whole H, as the paper writes it, one process gives {each}."
         )
-        ours.append(f"Without a shortcut in our code: {' and '.join(whole.values())}")
+        ours.append(f"Without our shortcut for f(H): {' and '.join(whole.values())}")
     if speedups:
         faster = f"{numbers(speedups)} times as fast"
         sentences.append(f"The paper tries only ℓ = 3. At ℓ = 1 each method is {faster}.")
         ours.append(f"ℓ = 1 is {faster}")
-    return Answer(". ".join(paper), ". ".join(ours), sentences)
+    return Answer(". ".join(paper), ". ".join(ours), sentences, "with our shortcut")
 
 
 def _without_shortcut(sources: Sources, claims: list[PlacedJudgement]) -> dict[str, str]:

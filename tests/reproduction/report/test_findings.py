@@ -135,7 +135,7 @@ def test_the_networks_are_also_ranked_without_our_shortcut(findings, made_up):
 
     whole = made_up("internet", ells=[3], time_s=times(0.8)).assign(study="whole-h", process=1)
     found = findings(made_up("internet", ells=[3], time_s=times(1.5)), studies=whole)["networks"]
-    assert found.answer.ours == "Internet: 50% more. Without a shortcut in our code: 20% less"
+    assert found.answer.ours == "Internet: 50% more. Without our shortcut for f(H): 20% less"
     assert "one process gives 20% less on Internet" in found.answer.text
 
 
