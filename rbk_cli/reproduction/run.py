@@ -96,7 +96,7 @@ def _count_steps(size: str, out: Path, environment: str) -> None:
         saved.SEVERAL_B: partial(counts.several_b_solves, random_b, _SEVERAL_B_N[size]),
         saved.CORRECTED: partial(counts.newton_solves, at_floor, newton=True),
         saved.UNCORRECTED: partial(counts.newton_solves, at_floor, newton=False),
-        saved.DECAY_SIZES: counts.decay_size_solves,
+        saved.DECAY_SIZES: partial(counts.decay_size_solves),
     }.items():
         _add_study(out, {"study": study, "environment": environment}, solves)
 

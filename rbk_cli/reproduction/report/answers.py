@@ -11,7 +11,7 @@ from rbk_cli.krylov.decomposition.methods import METHODS
 from rbk_cli.plotting.numerals import MISSING, scientific, significant
 from rbk_cli.reproduction.claims.evidence import FULL, NUMPY, TRIANGLE, Evidence, PlacedJudgement
 from rbk_cli.reproduction.claims.judge import LEAST_PROCESSES, Judgement, judge
-from rbk_cli.reproduction.claims.rules import NOT_JUDGED, ROUNDING_FLOOR
+from rbk_cli.reproduction.claims.rules import NOT_JUDGED, NOT_REPRODUCED, REPRODUCED, ROUNDING_FLOOR
 from rbk_cli.reproduction.prediction import change, mean_by_ell
 from rbk_cli.reproduction.report.sources import Sources
 from rbk_cli.reproduction.report.wording import changes, numbers
@@ -229,26 +229,39 @@ def networks(sources: Sources, claims: list[PlacedJudgement]) -> Answer:
         "methods take a shortcut: they evaluate f only on b's part of H."
     )
     if whole := _without_shortcut(sources, claims):
-        each = " and ".join(f"{value} on {network}" for network, value in whole.items())
+        values = {network: changes([value]) for network, value in whole.items()}
+        each = " and ".join(f"{value} on {network}" for network, value in values.items())
         sentences.append(
             f"With f on the whole H, as the paper writes it, one process gives {each}."
         )
-        ours.append(f"Without our shortcut for f(H): {' and '.join(whole.values())}")
+        ours.append(f"Without our shortcut for f(H): {' and '.join(values.values())}")
+        sentences += [
+            f"That reverses the result on {_network(evidence)}, so the verdict there describes "
+            "our code, and does not settle the paper's claim."
+            for evidence, one in claims
+            if _reverses(one.verdict, whole.get(_network(evidence), 0))
+        ]
     if speedups:
         faster = f"{numbers(speedups)} times as fast"
         sentences.append(f"The paper tries only ℓ = 3. At ℓ = 1 each method is {faster}.")
         ours.append(f"ℓ = 1 is {faster}")
-    return Answer(". ".join(paper), ". ".join(ours), sentences, "with our shortcut")
+    condition = "with our shortcut" if whole else ""
+    return Answer(". ".join(paper), ". ".join(ours), sentences, condition)
 
 
-def _without_shortcut(sources: Sources, claims: list[PlacedJudgement]) -> dict[str, str]:
+def _without_shortcut(sources: Sources, claims: list[PlacedJudgement]) -> dict[str, float]:
     """By network: the same claim's value, with f on the whole H."""
     rows, values = sources.study(WHOLE_H), {}
     for evidence, judgement in claims:
         own = rows[rows["problem"] == evidence.experiment.spec.name]
         if ours := judge(judgement.claim, own).ours:
-            values[_network(evidence)] = changes([ours.value])
+            values[_network(evidence)] = ours.value
     return values
+
+
+def _reverses(verdict: str, value: float) -> bool:
+    """Whether a change of ``value`` percent goes against this verdict on a claim of less time."""
+    return (verdict == REPRODUCED and value > 0) or (verdict == NOT_REPRODUCED and value < 0)
 
 
 def _network(evidence: Evidence) -> str:

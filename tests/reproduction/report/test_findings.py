@@ -129,14 +129,25 @@ def test_the_networks_go_either_way(findings, made_up, processes, factor, outcom
     assert ours in found.answer.ours
 
 
-def test_the_networks_are_also_ranked_without_our_shortcut(findings, made_up):
+@pytest.mark.parametrize(
+    ("ours", "whole", "words", "reverses"),
+    [
+        (1.5, 0.8, "50% more. Without our shortcut for f(H): 20% less", True),
+        (1.5, 1.2, "50% more. Without our shortcut for f(H): 20% more", False),
+        (0.5, 1.2, "50% less. Without our shortcut for f(H): 20% more", True),
+    ],
+)
+def test_the_networks_are_also_ranked_without_our_shortcut(
+    findings, made_up, processes, ours, whole, words, reverses
+):
     def times(own):
-        return lambda rows: np.where(rows["method"] == "rcbl", own, 1.0)
+        return lambda rows: np.where(rows.eval("method == 'rcbl' & ell == 3"), own, 1.0)
 
-    whole = made_up("internet", ells=[3], time_s=times(0.8)).assign(study="whole-h", process=1)
-    found = findings(made_up("internet", ells=[3], time_s=times(1.5)), studies=whole)["networks"]
-    assert found.answer.ours == "Internet: 50% more. Without our shortcut for f(H): 20% less"
-    assert "one process gives 20% less on Internet" in found.answer.text
+    study = made_up("internet", ells=[3], time_s=times(whole)).assign(study="whole-h", process=1)
+    studies = pd.concat([processes(time_s=times(ours)), study])
+    found = findings(made_up("internet", ells=[1, 3], time_s=times(ours)), studies=studies)
+    assert words in found["networks"].answer.ours
+    assert ("That reverses the result on Internet" in found["networks"].answer.text) == reverses
 
 
 def test_the_other_blocks_show_what_free_columns_would_save(findings, made_up):
