@@ -33,7 +33,7 @@ def term(op: Operator, columns: int, fused: bool) -> float:
 
 def substitution(factors: Operator, columns: int) -> float:
     """What a solve with triangular factors costs beyond a product with as many entries."""
-    return 2 * product(factors, columns)
+    return _STEP + 2 * product(factors, columns)
 
 
 def vector_updates(n: int, count: float) -> float:

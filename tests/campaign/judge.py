@@ -43,10 +43,6 @@ class Verdict:
         return not self.converged and self.error <= 1
 
     @property
-    def alarm_within_promise(self):
-        return not self.converged and self.error <= PROMISE
-
-    @property
     def wrongly_refused(self):
         """A named route may decline a problem that has an answer, but `auto` may not."""
         return self.status == "refused" and self.route == "auto" and self.has_answer

@@ -3,10 +3,9 @@
 COLUMNS = {
     "Problems": lambda verdict: True,
     "`converged`": lambda verdict: verdict.converged,
-    "Broken promises": lambda verdict: verdict.broken,
+    "Broken": lambda verdict: verdict.broken,
     "Warnings": lambda verdict: verdict.status in ("stagnated", "max_steps"),
     "False alarms": lambda verdict: verdict.false_alarm,
-    "Warnings within 100 × `tol`": lambda verdict: verdict.alarm_within_promise,
     "Refused": lambda verdict: verdict.status == "refused",
     "Crashes": lambda verdict: verdict.status == "crashed",
 }
@@ -15,7 +14,7 @@ COLUMNS = {
 def table(heading, groups):
     """One row for each group of verdicts that is not empty."""
     rows = [
-        [heading, *COLUMNS, "Worst error / `tol` when `converged`"],
+        [heading, *COLUMNS, "Worst error"],
         ["---", *["---:"] * (len(COLUMNS) + 1)],
     ]
     for name, verdicts in groups.items():

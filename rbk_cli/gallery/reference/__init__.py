@@ -1,6 +1,6 @@
 """Reference values of f(t·A + shift·I) b that share no code with the solvers or the kernels.
 
-Every route checks that it applies, keeps to a budget, and estimates its own error. Where none
+Every technique checks that it applies, keeps to a budget, and estimates its own error. Where none
 is accurate enough there is no reference, which is better than a wrong one.
 """
 
@@ -20,7 +20,7 @@ from rbk_cli.user_code import UserCodeError
 GOOD_ERROR = 1e-12  # an estimate below this ends the search
 WORST_ERROR = 1e-9  # a value with an estimate above this is not used
 
-_Route = tuple[str, Callable[[ReferenceTask], Candidate | None]]
+_Technique = tuple[str, Callable[[ReferenceTask], Candidate | None]]
 _SINE = ("sine transform", direct.sine_transform)
 _LOW_RANK = ("low rank", direct.low_rank)
 _DENSE = ("dense", direct.dense)
@@ -31,8 +31,8 @@ _RITZ_CHEBYSHEV = ("Chebyshev series", partial(series.chebyshev, ritz=True))
 
 
 def find_reference(task: ReferenceTask, *, progress: bool = False) -> tuple[np.ndarray | None, str]:
-    """The most accurate value found and the name of its route, or (None, "none")."""
-    reference_function(task.function)  # an unknown name is an error even where no route applies
+    """The most accurate value found and the name of its technique, or (None, "none")."""
+    reference_function(task.function)  # an unknown name is an error even where no technique applies
     if task.grid_laplacian:
         return _best(task, [_SINE], progress)
     if isinstance(task.A, np.memmap) and task.A.nbytes > available_bytes():
@@ -49,16 +49,18 @@ def find_reference(task: ReferenceTask, *, progress: bool = False) -> tuple[np.n
 
 
 def _best(
-    task: ReferenceTask, routes: list[_Route], progress: bool
+    task: ReferenceTask, techniques: list[_Technique], progress: bool
 ) -> tuple[np.ndarray | None, str]:
     best, kind, least = None, "none", WORST_ERROR
-    with tqdm(routes, desc="reference", unit="route", disable=not progress, leave=False) as bar:
-        for name, route in bar:
+    with tqdm(
+        techniques, desc="reference", unit="technique", disable=not progress, leave=False
+    ) as bar:
+        for name, technique in bar:
             estimate = None
             # Overflow and poles show in the error estimate. A user's f may refuse numbers outside
             # the spectrum; if it fails inside too, the solver reports that.
             with np.errstate(all="ignore"), suppress(UserCodeError):
-                estimate = route(task)
+                estimate = technique(task)
             if estimate is not None and estimate.error <= least:
                 best, kind, least = estimate.x, name, estimate.error
             if least <= GOOD_ERROR:

@@ -90,7 +90,7 @@ def _needs_repair(R: np.ndarray, size: float, recurrence: Recurrence) -> bool:
     Lanczos then only repeats Ritz values, but Arnoldi gains false zero eigenvalues. So such a block
     is reorthogonalized even if no other is.
     """
-    return not recurrence.lanczos and np.abs(R.diagonal()).min() <= _SINGULAR * size
+    return not recurrence.lanczos and min(map(abs, R.diagonal().tolist())) <= _SINGULAR * size
 
 
 def _reorthogonalize(

@@ -64,7 +64,7 @@ def extended_offer(task: Task) -> Offer:
     _require_room(task)
     if not (task.f.phi_terms and HAS_LONG_DOUBLE):
         raise Inapplicable("long double is for exp and its relatives.")
-    cost = costs.WITHOUT_BLAS * _evaluations_cost(task)
+    cost = _evaluations_cost(task, costs.WITHOUT_BLAS)
     made = _offer(task, "scaling and squaring in long double", cost, _extended)
     return made._replace(in_reserve=True)
 
@@ -76,13 +76,13 @@ def _require_room(task: Task) -> None:
         raise Inapplicable(f"the dense route would need {format_bytes(need)} of memory.")
 
 
-def _evaluations_cost(task: Task) -> float:
+def _evaluations_cost(task: Task, slowdown: float = 1) -> float:
     """Two of them. A solve takes under one matrix product, and exp a dozen and its squarings."""
     n, products = task.op.n, 1.0 if task.f.inverse_power else 12.0
     if task.f.phi_terms and n >= _EIGENVECTORS_FROM and task.enclosure:
         products += math.log2(1 + abs(task.longest.t) * task.enclosure.box.radius)
-    evaluation = costs.CHECK / 2 + costs.matrix_products(n, products) + 5 * products * n**2
-    return 2 * task.effort * evaluation
+    arithmetic = costs.matrix_products(n, products) + 5 * products * n**2
+    return 2 * (len(task.targets) * costs.CHECK + slowdown * task.effort * arithmetic)
 
 
 def _offer(task: Task, way: str, cost: float, how: Evaluate) -> Offer:
