@@ -273,6 +273,33 @@ def test_a_singular_laplacian_with_b_in_its_range_gives_the_pseudoinverse(side, 
         funm_multiply("inv", L, x + 1, route=route)
 
 
+@pytest.mark.parametrize("scale", [1, 1e-150, 1e150])
+@pytest.mark.parametrize(
+    ("f", "g"), [("invsqrt", lambda z: z**-0.5), ("log", mpmath.log), ("pow:0.1", lambda z: z**0.1)]
+)
+def test_a_covariance_whose_variables_each_have_a_unit(f, g, scale):
+    rng = np.random.default_rng(0)
+    F, units = rng.standard_normal((10, 5)), rng.permutation(np.logspace(-8, 8, 10))
+    K, b = (F @ F.T + np.eye(10)) * np.outer(units, units) * scale, random(10)
+    with mpmath.workdps(80):
+        values, S = mpmath.eigsy(mpmath.matrix(K / 2 + K.T / 2))
+        exact = S * mpmath.diag([g(z) for z in values]) * S.T * mpmath.matrix(b)
+    assert_right(funm_multiply(f, K, b), np.array(exact.tolist(), float)[:, 0])
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csr_array.toarray])
+@pytest.mark.parametrize("viscosity", [1e-18, 1e19])
+def test_a_saddle_point_system_in_any_units(form, viscosity):
+    m, slope = 20, sp.eye_array(20) - sp.eye_array(20, k=-1)
+    K = -sp.kronsum(T(m), T(m))
+    B = sp.hstack([sp.kron(slope, sp.eye_array(m)), sp.kron(sp.eye_array(m), slope)])
+    plain = sp.block_array([[sp.block_diag([K, K]), B.T], [B, None]], format="csc")
+    d = np.repeat([viscosity**0.5, viscosity**0.5, viscosity**-0.5 / 3], m * m)
+    A, b = sp.csr_array(sp.diags_array(d) @ plain @ sp.diags_array(d)), random(3 * m * m) * d
+    result = funm_multiply("inv", form(A), b, route="shift-invert")
+    assert_right(result, spsolve(plain, b / d) / d)
+
+
 def test_csr_arrays_that_are_views():
     A = T(300, 0.5)
     A.indices, A.data = np.repeat(A.indices, 2)[::2], np.repeat(A.data, 2)[::2]

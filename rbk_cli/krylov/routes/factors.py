@@ -105,9 +105,12 @@ def _sparse(M: Any, fill: Fill, inertia: bool) -> Factors:
     threshold = _PIVOT_THRESHOLD if dominant else 0.0 if inertia else 1.0
     # Minimum degree is for pivots on the diagonal, and takes n² steps for each very long row.
     ordering = "COLAMD" if threshold == 1 or fill.has_hubs else "MMD_AT_PLUS_A"
+    scales = _evening_out(absolute_sums(M, 1) if threshold == 1 else np.ones(M.shape[0]))
+    M = sp.csc_array(M)
+    M.data *= scales[M.indices, 0]
     try:
         lu = splu(
-            sp.csc_array(M),
+            M,
             permc_spec="NATURAL" if fill.banded else ordering,
             diag_pivot_thresh=threshold,
             panel_size=1 if fill.banded else None,
@@ -122,7 +125,12 @@ def _sparse(M: Any, fill: Fill, inertia: bool) -> Factors:
         pivots = lu.U.diagonal().real
         return np.array_equal(lu.perm_r, lu.perm_c) and (pivots.min() > 0 or pivots.max() < 0)
 
-    return Factors(lu.solve, is_definite)
+    return Factors(lambda X: lu.solve(scales * X), is_definite)
+
+
+def _evening_out(sizes: np.ndarray) -> np.ndarray:
+    """A column of powers of two for rows of these sizes, or their units would pick the pivots."""
+    return np.ldexp(1.0, -np.frexp(sizes)[1].clip(-1000))[:, np.newaxis]
 
 
 def _shifted(A: np.ndarray, t: complex, shift: complex, sign: float) -> np.ndarray:
@@ -144,7 +152,9 @@ def _dense(shifted: Callable[[float], np.ndarray], hermitian: bool) -> Factors:
             return Factors(lambda X: sign * potrs(L, X.conj(), lower=True)[0].conj(), lambda: True)
         del L, M
         M = shifted(1.0)
+    scales = _evening_out(np.abs(M).max(axis=0))
+    M *= scales.T
     lu, pivots, failed = getrf(M.T, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("the matrix is singular")
-    return Factors(lambda X: getrs(lu, pivots, X, trans=1)[0], lambda: False)
+    return Factors(lambda X: scales * getrs(lu, pivots, X, trans=1)[0], lambda: False)

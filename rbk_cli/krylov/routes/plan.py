@@ -26,18 +26,18 @@ from rbk_cli.krylov.task import Task
 
 Way = Callable[[Task], Offer]
 
+_CAREFUL: list[Way] = [dense.entrywise_offer, dense.jacobi_offer, dense.extended_offer]
 _WAYS: dict[str, list[Way]] = {
     "polynomial": [polynomial.offer],
     "shift-invert": [shift_invert.offer, direct.offer],
     "stepping": [stepping.offer, nonnegative.offer],
-    "dense": [dense.offer, direct.dense_offer, dense.entrywise_offer, dense.extended_offer],
+    "dense": [dense.offer, direct.dense_offer, *_CAREFUL],
 }
 _BESIDES_A_SERIES: list[Way] = [
     *_WAYS["shift-invert"],
     nonnegative.offer,
     dense.offer,
-    dense.entrywise_offer,
-    dense.extended_offer,
+    *_CAREFUL,
     read_off.offer,
 ]
 _ENTRY_WAYS: list[Way] = [nonnegative.offer, dense.entrywise_offer, dense.extended_offer]

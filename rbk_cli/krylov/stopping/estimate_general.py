@@ -31,20 +31,21 @@ def general_estimate(
     y = act(f, M, p.C)
     perturbation = _ROUNDINGS * target.resolution(p.scale)
     floor = rounding_noise(f, M, p.C, y, perturbation, rng) + EPS * norms(y, 0)
-    if (moved := p.perturbed(rng)) is not None:
-        floor += _distance(target, moved, p.C, y)
+    moved = p.perturbed(rng)
+    inverting = np.zeros_like(floor) if moved is None else _distance(target, moved, p.C, y)
+    floor += inverting
     ritz = np.linalg.eigvals(T) if f.singular or scan or len(p.outline) else np.empty(0)
     ambiguous = may_straddle_jump(target, M, ritz, p.scale)
     if not len(p.R):
         return Estimate(y, np.zeros_like(floor), floor, ambiguous)
     truncation = _stand_in_error(target, p, T, rng)
     if len(p.outline):
-        errors_at = partial(_errors_at, p, schur(p.H, "complex"), y)
+        errors_at = partial(_errors_at, p, schur(p.H, "complex"), y, inverting)
         largest = np.abs(target.near(ritz)).max()
         around = capped_errors(errors_at, p.outline, target.near(p.outline), largest)
         truncation = np.maximum(truncation, around.max(axis=0))
     if scan and np.abs(ritz.imag).max() <= _REAL * np.ptp(ritz.real):
-        errors_at = partial(_errors_at, p, schur(p.H, "complex"), y)
+        errors_at = partial(_errors_at, p, schur(p.H, "complex"), y, inverting)
         ends = (ritz.real.min(), ritz.real.max())
         truncation = np.maximum(truncation, scanned_error(target, p, ends, errors_at))
     return Estimate(y, truncation, floor, ambiguous)
@@ -81,10 +82,14 @@ def _errors_at(
     p: Projection,
     complex_schur: tuple[np.ndarray, np.ndarray],
     y: np.ndarray,
+    error_of_y: np.ndarray,
     samples: np.ndarray,
     at: np.ndarray,
 ) -> np.ndarray:
-    """‖w(λ)·R·(H − λ)⁻¹(y − f(λ)·C)‖: a row for each sample λ, where f is ``at``."""
+    """‖w(λ)·R·(H − λ)⁻¹(y − f(λ)·C)‖: a row for each sample λ, where f is ``at``.
+
+    What the rounding in y alone would give is taken off, since no further step lowers it.
+    """
     T, Z = complex_schur
     left = np.tile((p.R @ Z).T, len(samples))  # becomes R·Z·(T − λ)⁻¹, transposed, for each λ
     shifts = np.repeat(samples, len(p.R))
@@ -93,8 +98,6 @@ def _errors_at(
     shape = (len(samples), len(p.R), y.shape[1])
     of_y, of_C = ((left.T @ (Z.conj().T @ X)).reshape(shape) for X in (y, padded(p.C, len(T))))
     errors = norms(of_y - at[:, np.newaxis, np.newaxis] * of_C, 1)
-    noise = (
-        _ROUNDINGS * EPS * np.abs(left).sum(axis=0).reshape(shape[:2]).max(axis=1, keepdims=True)
-    )
-    noise = noise * (norms(y, 0) + np.outer(np.abs(at), norms(p.C, 0)))
+    rounding = _ROUNDINGS * EPS * (norms(y, 0) + np.outer(np.abs(at), norms(p.C, 0))) + error_of_y
+    noise = np.abs(left).sum(axis=0).reshape(shape[:2]).max(axis=1, keepdims=True) * rounding
     return np.where(np.isfinite(errors), errors - noise, 0) * p.weight(samples)[:, np.newaxis]

@@ -16,6 +16,7 @@ from rbk_cli.krylov.stopping.spectral import null_space_error
 from rbk_cli.krylov.task import Task
 
 _FEW_MORE_STEPS = 1e3  # a bound that asks for no more accuracy than this is cheaper than a probe
+_NOISE = 1e-14  # of b: Arnoldi's estimate of the truncation does not fall below this
 
 
 class Judge:
@@ -74,7 +75,9 @@ class Judge:
 
     def _is_near(self, bounded: Check, plain: Check) -> bool:
         same_floor = (bounded.floor <= 2 * plain.floor).all()
-        return bool(same_floor and bounded.distance(self.task.tol) <= _FEW_MORE_STEPS)
+        distance = bounded.distance(self.task.tol)
+        visible = self.process.recurrence.lanczos or plain.truncation.min() > _NOISE * distance
+        return bool(same_floor and visible and distance <= _FEW_MORE_STEPS)
 
     def form_x(self, check: Check) -> tuple[np.ndarray, Check]:
         """x, and the check with its true norms."""

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from rbk_cli.krylov.decomposition.blocks import EPS, norm, norms
 from rbk_cli.krylov.functions.exponential import STIFF_FROM, graded_exponential
@@ -55,6 +56,30 @@ def by_eigenvectors(targets: list[Target], A: np.ndarray, C: np.ndarray) -> Iter
         y = S @ (s.values[..., np.newaxis] * c)
         spread = np.broadcast_to(error[..., np.newaxis, :] / math.sqrt(n), y.shape)
         yield Evaluation(y, spread, on_jump(target, s.z, scale))
+
+
+def by_jacobi(target: Target, A: np.ndarray, C: np.ndarray, rng: np.random.Generator) -> Evaluation:
+    """For a real, positive definite M whose rows differ greatly in size, as a covariance's may.
+
+    Jacobi's method on the Cholesky factor gives even the least eigenvalues their own accuracy
+    (Demmel and Veselić, SIAM J. Matrix Anal. Appl. 13, 1992).
+    """
+
+    def evaluate(M: np.ndarray) -> tuple[np.ndarray, float]:
+        R, failed = lapack.dpotrf(M)
+        if not failed:
+            sigma, _, S, work, _, failed = lapack.dgejsv(R, joba=0, jobu=3, jobr=0, jobp=0)
+        if failed:
+            return np.full(C.shape, np.nan), math.inf
+        values = target.f.scalar((sigma * (work[0] / work[1])) ** 2)
+        return S @ (values[:, np.newaxis] * (S.T @ C)), np.abs(values).max()
+
+    M = target.argument(A)
+    y, largest = evaluate(M)
+    terms = abs(target.t) * np.abs(A) + abs(target.shift) * np.eye(len(A))
+    others = [evaluate(M + CAUTION * EPS * terms * rng.standard_normal(M.shape))[0] for _ in (1, 2)]
+    moves = np.nan_to_num(np.abs(others - y).max(axis=0), nan=np.inf)
+    return Evaluation(y, moves + CAUTION * EPS * largest)
 
 
 def by_perturbation(

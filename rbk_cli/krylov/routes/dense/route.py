@@ -1,4 +1,4 @@
-"""The dense route's three ways: the usual one, and for exp two that are more careful."""
+"""The dense route's ways: the usual one, and three that are more careful."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -31,6 +31,7 @@ _LARGEST_N = 10_000  # eigenvectors then take minutes
 _COPIES = 16  # of A that the evaluation of f holds at once
 _THREADED_FROM = 300  # n from which LAPACK gains from threads
 _EIGENVECTORS_FROM = 40  # n from which they cost less than an exponential
+_JACOBI = 30  # three runs of it, over the cost of the usual eigenvectors
 # Of tol. One trial may show next to nothing by chance, so it must be far below; two need less room.
 _ENOUGH = (0.01, 1, np.inf)
 
@@ -57,6 +58,17 @@ def entrywise_offer(task: Task) -> Offer:
     way = "f of the whole matrix, without eigenvectors"
     made = _offer(task, way, _evaluations_cost(task), _perturbed)
     return made._replace(in_reserve=not entries)
+
+
+def jacobi_offer(task: Task) -> Offer:
+    _require_room(task)
+    real = task.real_arguments and task.op.dtype.kind == "f"
+    if not (task.f.branch_cut and task.hermitian and real):
+        raise Inapplicable(
+            "this is for roots, powers and the logarithm of a real symmetric matrix."
+        )
+    cost = _JACOBI * len(task.targets) * costs.eigenvectors(task.op.n)
+    return _offer(task, "Jacobi's method for eigenvalues", cost, _jacobi)._replace(in_reserve=True)
 
 
 def extended_offer(task: Task) -> Offer:
@@ -151,6 +163,10 @@ def _perturbed(task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray) 
             if error <= share * task.tol:
                 yield found, error
                 break
+
+
+def _jacobi(task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray) -> Judged:
+    return _judged(task, (evaluate.by_jacobi(target, A, C, task.rng) for target in targets))
 
 
 def _extended(task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray) -> Judged:

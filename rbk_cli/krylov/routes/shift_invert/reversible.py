@@ -1,7 +1,8 @@
-"""Matrices that are symmetric but for a scaling of the unknowns.
+"""Matrices whose stiff part is symmetric but for a scaling of the unknowns.
 
 M⁻¹·K with a lumped mass, an RC network and a reversible Markov chain are of this kind. Their
-eigenvalues are real, although Gershgorin's bounds reach as far from the axis as A is stiff.
+eigenvalues lie on or near the real axis, although Gershgorin's bounds reach as far from it as A is
+stiff. Bendixson's bound for D⁻¹·A·D shows that.
 """
 
 import math
@@ -11,40 +12,41 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from rbk_cli.kernels.scipy_loops import transposed_entries
 from rbk_cli.krylov.enclosure import in_double
 
 _ROUNDING = 1e-12  # of each entry: what the products along a path of the graph may be off by
+_NEARLY_NORMAL = 1e6  # past this max(D)/min(D), as under convection, eigenvalues say too little
 
 
-def symmetrizing_range(A: Any) -> float:
-    """max(D)/min(D) for the diagonal D that makes D⁻¹·A·D symmetric. Infinite if there is none.
-
-    Sources and absorbing states are left out. They add only their own diagonal entries to the
-    eigenvalues.
-    """
+def imaginary_reach(A: Any) -> float:
+    """A bound on the imaginary parts of the eigenvalues of a real A. Infinite if none is found."""
     if A.dtype.kind == "c":
         return math.inf
     A = _between_inner_unknowns(sp.coo_array(in_double(A)))
-    indptr, indices, mirror = transposed_entries(A, A.data)
-    if not (np.array_equal(A.indices, indices) and ((squares := A.data / mirror) > 0).all()):
+    d = _symmetrizing_scales(A)
+    if not d.max() / d.min() <= _NEARLY_NORMAL:
         return math.inf
-    ratios = sp.csr_array((np.sqrt(squares), indices, indptr), A.shape)  # dᵢ/dⱼ
-    d = _along_spanning_trees(ratios)
-    gaps = ratios.data * d[A.indices] / np.repeat(d, np.diff(A.indptr)) - 1
-    return float(d.max() / d.min()) if (np.abs(gaps) <= _ROUNDING).all() else math.inf
+    A.data *= d[A.indices] / np.repeat(d, np.diff(A.indptr))
+    skew = abs(A - A.T) - _ROUNDING * abs(A)
+    skew.data = skew.data.clip(0)
+    return float(skew.sum(axis=1).max()) / 2
 
 
 def _between_inner_unknowns(A: sp.coo_array) -> sp.csr_array:
-    """The entries off the diagonal, among the unknowns that both give and receive."""
+    """The entries off the diagonal, among the unknowns that both give and receive.
+
+    The others are sources and absorbing states, whose eigenvalues are their diagonal entries.
+    """
     kept, n = (A.row != A.col) & (A.data != 0), A.shape[0]
     inner = np.bincount(A.row[kept], minlength=n) * np.bincount(A.col[kept], minlength=n) > 0
     kept &= inner[A.row] & inner[A.col]
     return sp.csr_array((A.data[kept], (A.row[kept], A.col[kept])), A.shape)
 
 
-def _along_spanning_trees(ratios: sp.csr_array) -> np.ndarray:
-    """d with those ratios on the edges of a tree in each component, and 1 at its root."""
+def _symmetrizing_scales(A: sp.csr_array) -> np.ndarray:
+    """d with dᵢ/dⱼ = √|aᵢⱼ/aⱼᵢ| on the edges of a spanning forest, and 1 at its roots."""
+    inverses = sp.csr_array((1 / A.data, A.indices, A.indptr), A.shape)
+    ratios = sp.csr_array(abs(A * inverses.T).sqrt())
     roots = np.unique(connected_components(ratios)[1], return_index=True)[1]
     above = dijkstra(ratios, True, roots, True, unweighted=True, min_only=True)[1]
     above[roots] = roots

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from typing import cast
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from rbk_cli.krylov.routes.offer import Offer, require_invertible_times
 from rbk_cli.krylov.routes.polynomial import first_block, require_usable_function, run_recurrence
 from rbk_cli.krylov.routes.shift_invert import pole
 from rbk_cli.krylov.routes.shift_invert.inverse import Inverse, InvertedProjection
-from rbk_cli.krylov.routes.shift_invert.reversible import symmetrizing_range
+from rbk_cli.krylov.routes.shift_invert.reversible import imaginary_reach
 from rbk_cli.krylov.routes.stepping.series import extents
 from rbk_cli.krylov.task import Task
 
@@ -29,12 +30,39 @@ _DECAY_STEPS, _ROOT_STEPS = 22, 100  # typical: for exp, and for roots of a Lapl
 _CHECKS = 6  # typical, with those of a probe
 _MANY_STEPS = 300  # for a root of any other matrix, or an f that may oscillate
 _NEGLIGIBLE = 25  # exp is negligible this far behind its leading eigenvalue
+_SPREAD = 30  # between the times that share a pole
 _TALL = 1e4  # a box for t·A that is flatter costs fewer steps than testing for real eigenvalues
-_NEARLY_NORMAL = 1e6  # past this scaling, as under convection, real eigenvalues say too little
 _SLOPES = 2.0 ** np.arange(-14, 4, 1.5)  # of the polygon's sides: a parabola needs them all
 
 
 def offer(task: Task) -> Offer:
+    groups = _times_that_share_a_pole(task)
+    if len(groups) == 1:
+        return _offer_with_one_pole(task)
+    parts = [replace(task, targets=[task.targets[k] for k in group]) for group in groups]
+    offers = [_offer_with_one_pole(part) for part in parts]
+    cost, hope = sum(each.cost for each in offers), sum(each.hope for each in offers)
+    return offers[0]._replace(cost=cost, hope=hope, start=partial(_solve_each, offers, groups))
+
+
+def _times_that_share_a_pole(task: Task) -> list[list[int]]:
+    """Their places in the list. Lanczos can afford the steps that one pole takes for all."""
+    times = np.abs([target.t for target in task.targets])
+    if task.hermitian or not task.f.is_phi or not times.any():
+        return [list(range(len(times)))]
+    ranks = np.log(times.max() / np.where(times, times, times.max())) // math.log(_SPREAD)
+    return [np.flatnonzero(ranks == rank).tolist() for rank in np.unique(ranks)]
+
+
+def _solve_each(offers: list[Offer], groups: list[list[int]]) -> Run:
+    outcomes = []
+    for each in offers:
+        outcomes.append((yield from cast(Run, each.start())))
+    x = np.concatenate([outcome.x for outcome in outcomes])[np.argsort(np.concatenate(groups))]
+    return replace(max(outcomes, key=lambda o: (o.status != "converged", o.error)), x=x)
+
+
+def _offer_with_one_pole(task: Task) -> Offer:
     factorizing = factorization_cost(task)
     require_invertible_times(task, "shift-invert")
     require_usable_function(task)
@@ -58,9 +86,12 @@ def offer(task: Task) -> Offer:
 def _enclosure(task: Task) -> Enclosure:
     enclosure = task.enclosure
     assert enclosure
-    tall = (enclosure.box.top - enclosure.box.bottom) * abs(task.longest.t) > _TALL
-    if tall and symmetrizing_range(task.op.matrix) <= _NEARLY_NORMAL:
-        return replace(enclosure, box=Box(enclosure.box.left, enclosure.box.right))
+    box = enclosure.box
+    if (
+        box.top * abs(task.longest.t) > _TALL
+        and (reach := imaginary_reach(task.op.matrix)) < box.top
+    ):
+        return replace(enclosure, box=Box(box.left, box.right, -reach, reach))
     return enclosure
 
 
