@@ -68,7 +68,8 @@ def run_job(
         content = read_file(matrix, format, encoding, options, square=operator != "gram")
     except NotSquareError as error:
         raise InputError(f"{error} To work on MᵀM, pass --operator gram.") from None
-    A, labels = content.A, None if operator == "gram" else content.labels
+    # With gram, x has an entry for each column of M, and a table's labels are those of its rows.
+    A, labels = content.A, None if operator == "gram" and not content.is_graph else content.labels
     mapped = operator == "adjacency" and isinstance(A, np.memmap)
     # The symmetry of a mapped matrix is known only after the solve.
     hermitian = None if mapped or operator == "gram" else is_hermitian(A)
@@ -197,15 +198,15 @@ def _checked_rhs(rhs: str) -> str:
 def _describe_matrix(name: str, content: MatrixFile, hermitian: bool | None, operator: str) -> str:
     A = content.A
     if operator == "gram":
-        return f"Read {name} as {content.format}: M is {A.shape[0]} × {A.shape[1]}, and A = MᵀM"
-    if hermitian is None:
-        facts = f"dense {A.dtype.name}, mapped from disk"
+        facts = f"M is {A.shape[0]} × {A.shape[1]}, and A = MᵀM"
+    elif hermitian is None:
+        facts = f"n = {A.shape[0]}, dense {A.dtype.name}, mapped from disk"
     else:
         nonzeros = np.count_nonzero(A if isinstance(A, np.ndarray) else A.data)
-        facts = f"{nonzeros} nonzeros, {_symmetry(A, hermitian)}"
+        facts = f"n = {A.shape[0]}, {nonzeros} nonzeros, {_symmetry(A, hermitian)}"
     if content.first_edge:
         facts += f"; first edge {content.first_edge}"
-    return f"Read {name} as {content.format}: n = {A.shape[0]}, {facts}"
+    return f"Read {name} as {content.format}: {facts}"
 
 
 def _symmetry(A: Any, hermitian: bool) -> str:

@@ -7,9 +7,8 @@ from rbk_cli.errors import InputError, unknown_name
 from rbk_cli.files.formats import FORMATS, detect_format
 from rbk_cli.files.matrix_file import MatrixFile, NotSquareError
 from rbk_cli.files.readers.adjacency import NO_WEIGHT, GraphOptions, graph_options
-from rbk_cli.files.readers.dense import is_dense, read_dense
+from rbk_cli.files.readers.dense import could_be_edges, is_dense, read_dense
 from rbk_cli.files.readers.edge_header import declares_edges
-from rbk_cli.files.readers.edge_layout import columns_advice, could_be_numbered_edges
 from rbk_cli.files.readers.edges import (
     attribute_delimiter,
     is_sif,
@@ -18,19 +17,22 @@ from rbk_cli.files.readers.edges import (
     read_sif,
 )
 from rbk_cli.files.readers.graphs import read_gexf, read_gml, read_graphml
-from rbk_cli.files.readers.market import BANNER, read_market, starts_with_sizes
+from rbk_cli.files.readers.market import read_market, starts_with_sizes
 from rbk_cli.files.readers.matlab import read_mat
 from rbk_cli.files.readers.npy import read_npy, read_npz
 from rbk_cli.files.readers.pajek import read_pajek
 from rbk_cli.files.readers.pick_array import describe_shape
 from rbk_cli.files.source import Source
-from rbk_cli.files.text.decoding import first_characters
-from rbk_cli.files.text.table import TextTable, sniff_table
+from rbk_cli.files.text.table import sniff_table
 from rbk_cli.files.unpack import open_source
 from rbk_cli.kernels.checks import is_hermitian
 from rbk_cli.memory import require_memory
 
 _GRAPH_READERS = {"gml": read_gml, "graphml": read_graphml, "gexf": read_gexf, "pajek": read_pajek}
+_IF_EDGES = (
+    "If it is an edge list, pass --columns SOURCE,TARGET and --weight COLUMN or none, "
+    "by name or by number from 1."
+)
 
 
 def read_matrix(
@@ -64,8 +66,8 @@ def read_matrix(
     A record with these fields
         ``A`` is an array or a ``csr_array`` in double precision, or the memory map of a large .npy
         file. ``labels`` names its rows, or is None. ``format`` is the file's format. ``notices``
-        describes each guess that was made. ``first_edge`` shows how the first edge was understood,
-        if its columns were guessed.
+        describes each guess that was made. ``first_edge`` shows how the first edge of a table was
+        understood.
     """
     return read_file(path, format, encoding, graph_options(undirected, weight, columns))
 
@@ -91,6 +93,8 @@ def read_file(
             )
         if 0 in shape:
             raise InputError("the matrix has no rows or no columns.")
+        if not content.is_graph:
+            content = _as_asked(content, options)
     return replace(content, notices=tuple(source.notices))
 
 
@@ -114,41 +118,44 @@ def _read(source: Source, format: str | None, options: GraphOptions) -> MatrixFi
         return read_attributed_edges(source, delimiter, options)
     if options.columns:
         return read_edges(sniff_table(source), options)
-    if format is None or format in ("csv", "edges"):
-        table = sniff_table(source)
-        if not format and is_sif(table) and not declares_edges(table):
-            return read_sif(source, options)
-        if format != "csv" and starts_with_sizes(table):
-            return _as_asked(read_market(source, options.undirected), options)
-        edges = not format and (
-            options.names_weight or declares_edges(table) or not is_dense(table)
-        )
-        if format == "edges" or edges:
-            return read_edges(table, options)
-        if not format and source.square and could_be_numbered_edges(table):
-            source.notices.append(f"This is read as a matrix. {_if_edges(table)}")
-        try:
-            return _as_asked(read_dense(table), options)
-        except InputError as error:
-            raise type(error)(str(error) if format else f"{error} {_if_edges(table)}") from error
-    if format == "mtx" and not BANNER.search(first_characters(source)):
-        return _as_asked(read_market(source, options.undirected), options)
-    return _as_asked(read_array(source, format), options)
+    if format in (None, "csv", "edges"):
+        return _read_table(source, format, options)
+    if format == "mtx":
+        return read_market(source, options.undirected)
+    return read_array(source, str(format))
 
 
-def _if_edges(table: TextTable) -> str:
-    return f"If it is an edge list, {columns_advice(table.rows)}"
+def _read_table(source: Source, format: str | None, options: GraphOptions) -> MatrixFile:
+    table = sniff_table(source)
+    declared = format == "edges" or (not format and declares_edges(table))
+    if not format and not declared and is_sif(table):
+        return read_sif(source, options)
+    if format != "csv" and starts_with_sizes(table):
+        return read_market(source, options.undirected)
+    if format == "csv":
+        return read_dense(table)
+    if declared:
+        return read_edges(table, options)
+    dense = not options.names_weight and is_dense(table)
+    try:
+        content = read_dense(table) if dense else read_edges(table, options)
+    except InputError as error:
+        advice = "" if "--columns" in str(error) else f" {_IF_EDGES}"
+        raise type(error)(f"{error}{advice}") from error
+    if dense and source.square and could_be_edges(table):
+        source.notices.append(f"The table is read as a matrix. {_IF_EDGES}")
+    return content
 
 
 def _as_asked(content: MatrixFile, options: GraphOptions) -> MatrixFile:
     """Apply the options for graphs to a matrix, or refuse them."""
     if options.names_weight:
         raise InputError("--weight COLUMN is for edge lists and graphs, but this is a matrix.")
-    A = content.A
-    square = A.ndim == 2 and A.shape[0] == A.shape[1] > 0  # the caller refuses any other
-    if options.undirected and square and not is_hermitian(A):
+    rows, columns = content.A.shape
+    if options.undirected and not (rows == columns and is_hermitian(content.A)):
         raise InputError(
             "--undirected is for edge lists and graphs, but this is a matrix, and not symmetric."
+            + " If it is an edge list, pass --format edges." * (content.format == "csv")
         )
     if options.weight != NO_WEIGHT:
         return content

@@ -17,7 +17,12 @@ class MatrixFile:
     labels: Sequence[str] | None
     format: str
     notices: tuple[str, ...] = ()
-    first_edge: str | None = None  # as it was understood, if its columns were guessed
+    first_edge: str | None = None  # of a table of edges, as it was understood
+
+    @property
+    def is_graph(self) -> bool:
+        """Whether the file lists edges. Its labels are then those of the columns too."""
+        return self.format in ("edges", "gml", "graphml", "gexf", "pajek")
 
 
 class NotSquareError(InputError):

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Collection, Iterator
 from contextlib import closing
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain, count
 from pathlib import Path
 
@@ -51,9 +52,8 @@ def with_versions(
 
 class _Checker:
     def __init__(self, folder: Path, runner: Runner, environments: Collection[str]) -> None:
-        sheets = read_saved(folder)
-        runs = sheets.runs.frame()
-        self._records = saved_records(sheets)
+        self._sheets = read_saved(folder)
+        runs = self._sheets.runs.frame()
         self._runs = runs.assign(
             problem_version=problem_fingerprints(runs),
             method_version=method_digests(runs),
@@ -65,6 +65,11 @@ class _Checker:
         self._verdicts: dict[_Method, dict[str, bool]] = {}
         self._news: dict[_Method, str] = {}  # what to say if it turns out to be a new version
         self._told: set[str] = set()
+
+    @cached_property
+    def _records(self) -> dict[str, Record]:
+        """Only a check of a user's code needs them."""
+        return saved_records(self._sheets)
 
     def problem_version(self, job: Job) -> str:
         version, news = job.spec.fingerprint, _CHANGED

@@ -127,7 +127,7 @@ def test_guessed_columns_show_the_first_edge():
     status = apply("g.csv --function exp").stderr.splitlines()[0]
     assert status.endswith("first edge ada → bob, weight 0.9")
     run = apply("g.csv --function exp --columns v,u --weight none")
-    assert "first edge" not in run.stderr
+    assert "first edge bob → ada, weight 1" in run.stderr
     x = {row["node"]: float(row["x"]) for row in csv.DictReader(io.StringIO(run.stdout))}
     assert x == pytest.approx({"ada": 1, "bob": 2, "cy": 2.5})
 
@@ -319,3 +319,27 @@ def test_tikhonov_without_forming_the_gram_matrix(monkeypatch, mapped, shape):
     np.save("c.npy", np.ones(shape[1]))
     run = apply("M.npy --operator gram --rhs c.npy --function inv")
     assert run.exit_code == 2 and str(shape[0]) in run.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize("name", ["L.npy", "M.npy", "M.mtx", "M.txt"])
+def test_gram_refuses_undirected_for_a_matrix_that_is_not_symmetric(name):
+    M = np.array([[1, 2], [2, 3], [3, 1]])
+    np.save("L.npy", np.triu(L))
+    np.save("M.npy", M)
+    scipy.io.mmwrite("M.mtx", M)
+    np.savetxt("M.txt", M, fmt="%d")
+    run = apply(f"{name} --operator gram --undirected --function exp")
+    assert run.exit_code == 2
+    assert "not symmetric" in run.stderr
+    assert ("--format edges" in run.stderr) == (name == "M.txt")
+
+
+@pytest.mark.parametrize("undirected", [False, True])
+def test_gram_of_a_graph_keeps_its_nodes(undirected):
+    Path("g.csv").write_text("u,v,km\nada,bob,0.5\nbob,cy,2\n")
+    run = apply("g.csv --operator gram --weight km --function exp" + " --undirected" * undirected)
+    assert "first edge ada → bob, weight 0.5" in run.stderr
+    M = np.diag([0.5, 2], 1) + undirected * np.diag([0.5, 2], -1)
+    x = {row["node"]: float(row["x"]) for row in csv.DictReader(io.StringIO(run.stdout))}
+    assert list(x) == ["ada", "bob", "cy"]
+    assert close(list(x.values()), expm(M.T @ M) @ M.T @ np.ones(3))

@@ -21,12 +21,13 @@ from rbk_cli.files.text.headers import (
     is_numbered_header,
 )
 from rbk_cli.files.text.numbers import is_number
-from rbk_cli.files.text.table import TextRow, TextTable
+from rbk_cli.files.text.table import TextRow, TextTable, cells_in
 from rbk_cli.memory import require_memory
 
 _LABEL_NAMES = re.compile(r"|(node|vertex|row)?[ _]?(id|label|name|index)?|unnamed: 0", re.I)
 _WIDEST_BARE_EDGE_LIST = 3
 _JUDGED_ROWS = 20
+_WIDEST_LIKELY_EDGE_LIST = 6  # a row number, two nodes, a weight and some attributes
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,12 @@ def _is_crossed(header: list[str], rest: list[TextRow]) -> bool:
     cornerless = all(len(row.cells) == len(header) + 1 for row in rest)
     names = header if cornerless else header[1:] if UNNAMED.fullmatch(header[0]) else []
     return len(rest) > 1 and names[: len(rest)] == [row.cells[0] for row in rest]
+
+
+def _is_adjacency_table(table: TextTable) -> bool:
+    """pandas numbers the rows and columns of a short edge list alike, too."""
+    first, *rest = table.rows
+    return _is_crossed(first.cells, rest) and not counts([row.cells[0] for row in rest])
 
 
 def _is_header(cells: list[str], rest: list[TextRow]) -> bool:
@@ -163,11 +170,20 @@ def read_dense(table: TextTable) -> MatrixFile:
     return MatrixFile(A, labels, "csv")
 
 
+def could_be_edges(table: TextTable) -> bool:
+    """Whether a table that makes a square matrix could be a short edge list as well."""
+    if table.width > _WIDEST_LIKELY_EDGE_LIST or _is_adjacency_table(table):
+        return False
+    rows = table.rows[1:] or table.rows
+    columns = [cells_in(rows, place) for place in range(table.width)]
+    ids = [cells for cells in columns if all(c.isdecimal() or not is_number(c) for c in cells)]
+    return len(ids) > 1 and any(cells - {"0", "1"} for cells in ids)
+
+
 def is_dense(table: TextTable) -> bool:
     """Whether a table that does not say what it is holds a matrix, and not edges."""
     first, *rest = table.rows
-    # pandas numbers the rows and columns of a short edge list alike, too.
-    if _is_crossed(first.cells, rest) and not counts([row.cells[0] for row in rest]):
+    if _is_adjacency_table(table):
         return True
     body = (rest or table.rows)[:_JUDGED_ROWS]
     numbers = 2 * sum(is_number(row.cell(1)) for row in body) >= len(body)

@@ -5,9 +5,15 @@ import shlex
 
 from rbk_cli.errors import InputError
 from rbk_cli.files.readers.adjacency import GraphOptions
-from rbk_cli.files.text.headers import MISSING, counts, has_row_names, is_numbered_header
-from rbk_cli.files.text.numbers import is_number, parse_number
-from rbk_cli.files.text.table import TextRow, TextTable
+from rbk_cli.files.text.headers import (
+    MISSING,
+    could_be_node,
+    counts,
+    has_row_names,
+    is_numbered_header,
+)
+from rbk_cli.files.text.numbers import is_number
+from rbk_cli.files.text.table import TextRow, TextTable, cells_in
 
 KONECT = re.compile(r"\s*%\s*(sym|asym|bip)\b", re.IGNORECASE)
 SNAP = re.compile(r"\s*#\s*(un)?directed\b", re.IGNORECASE)
@@ -24,49 +30,45 @@ _MAX_HEADER_ROWS = 4
 
 def declares_edges(table: TextTable) -> bool:
     """Whether a comment or the header says that this is an edge list."""
-    marked = any(KONECT.match(line) or SNAP.match(line) for line in table.comments)
+    marked = any(KONECT.match(text) or SNAP.match(text) for text in table.comments.values())
     header, *rest = (row.cells for row in table.rows)
     # In a labelled matrix, source and target may be nodes.
     crossed = bool(rest) and header[1:] == [cells[0] for cells in rest]
-    indexed = find(ROW_NUMBER, header[:1]) and find(WEIGHT, header[3:]) and twins(*header[1:3])
-    named = _row_that_names_ends(table.rows) is not None or _is_stacked(table.rows) or bool(indexed)
-    return marked or (named and not crossed) or bool(named_ends(_commented_header(table, [])))
+    commented = _commented_header(table, [])
+    if marked or (commented and named_ends(commented.cells)):
+        return True
+    named = _row_that_names_ends(table.rows) or _is_stacked(table.rows)
+    return not crossed and bool(named or _pairs_nodes(commented or table.rows[0], table))
 
 
 def find_header(table: TextTable, options: GraphOptions) -> tuple[list[str], list[TextRow]]:
     """A name for each column, and the rows below those names."""
     rows, notices = table.rows, table.source.notices
     ends = positions(options.columns, table.width)
-    wanted = [name for name in options.columns or () if not positions((name,), table.width)]
-    place = _row_with(wanted, rows) if wanted else _row_that_names_ends(rows)
-    if options.names_weight and not is_number(weight := str(options.weight)):
-        place = _row_with([weight], rows[:1]) if place is None and not wanted else place
-        wanted.append(weight)
-    elif ends and (at := positions((str(options.weight),), table.width)):
-        place = 0 if _is_word(rows[0].cell(at[0])) and holds_numbers(rows[1:], at[0]) else place
-    commented = _commented_header(table, wanted)
-    if place is None and not commented:  # so that a misspelt name is the one to be refused
-        place = 0 if any(_is_word(name) and named(name, rows[0].cells) for name in wanted) else None
-    if place is None and not (commented and (options.columns or not _key(rows[0].cell(0)))):
-        place = _row_unlike_edges(table, ends)
-    if place is None:
-        counted = table.delimiter and counts(rows[0].cells, (0,))
-        if not commented and (doubt := doubt_of_first_row(rows, ends or [0, 1], bool(counted))):
-            notices.append(f"Line {rows[0].line}, {rows[0].excerpt()}, is read as an edge. {doubt}")
-        width = max(table.width, table.cells) if options.columns else table.width
-        return commented or [""] * width, list(rows)
-    notices += [skipped(row, "a heading") for row in rows[:place]]
-    names, body = rows[place].cells, rows[place + 1 :]
-    if options.columns and (ends or any(map(is_number, options.columns))):
-        notices.append(skipped(rows[place], "the header"))
-    if not body:
+    if not (header := _header_row(table, options, ends)):
+        first, *rest = rows
+        nodes = [first.cell(place) for place in ends or (0, 1)]
+        words = not any(map(is_number, first.cells)) and not _recurs(first, rest, ends)
+        if rest and (words or (table.delimiter and counts(first.cells, (0,)))):
+            flag = shlex.quote(",".join(f'"{name}"' if "," in name else name for name in nodes))
+            notices.append(
+                f"Line {first.line}, {first.excerpt()}, is read as an edge. "
+                f"If it is a header, pass --columns {flag}."
+            )
+        return [""] * (max(table.width, table.cells) if ends else table.width), list(rows)
+    notices += [skipped(row, "a heading") for row in rows if row.line < header.line]
+    if not (body := [row for row in rows if row.line > header.line]):
         raise InputError("the file has a header but no edges.")
-    if (short := min(len(row.cells) for row in body) - len(names)) < 1 or len(names) < 2:
+    if options.columns and header in rows and any(map(is_number, options.columns)):
+        notices.append(skipped(header, "the header"))
+    names, width = header.cells, min(len(row.cells) for row in body)
+    if width <= len(names) or len(names) < 2:
         return names, body
-    if short == 1 and (0 not in ends if ends else place == 0 and has_row_names(table)):
+    indexed = 0 not in ends if ends else header == rows[0] and has_row_names(table)
+    if indexed and width == len(names) + 1 > table.cells:
         notices.append("The header is one name short, so column 1 is taken for row numbers.")
         return ["", *names], body
-    if not ends:
+    if not ends and width > table.cells:
         asked = [at for name in options.columns or () for at in named(name, names)[:1]]
         u, v = asked if len(asked) == 2 else named_ends(names) or (0, 1)
         raise InputError(
@@ -74,7 +76,7 @@ def find_header(table: TextTable, options: GraphOptions) -> tuple[list[str], lis
             f"{body[0].excerpt()}. If column 1 holds row names, pass --columns {u + 2},{v + 2}. "
             f"If the header lacks its last name, pass --columns {u + 1},{v + 1}."
         )
-    return names + [""] * short, body
+    return names + [""] * (width - len(names)), body
 
 
 def positions(columns: tuple[str, ...] | None, width: int) -> list[int]:
@@ -99,20 +101,14 @@ def named_ends(names: list[str]) -> list[int]:
 
 
 def twins(first: str, second: str) -> re.Match[str] | None:
-    """A match if the names are a pair, such as u and v, or gene1 and gene2."""
-    return _TWINS.fullmatch(f"{_key(first)},{_key(second)}")
+    """A match if the names are a pair, such as u and v, or gene2 and gene1."""
+    first, second = _key(first), _key(second)
+    return _TWINS.fullmatch(f"{first},{second}") or _TWINS.fullmatch(f"{second},{first}")
 
 
-def doubt_of_first_row(rows: list[TextRow], ends: list[int], counted: bool = False) -> str:
-    """Advice, if the first row could be a header: pandas' numbers, or words that never recur."""
-    first, *rest = rows
-    names = list(map(first.cell, ends))
-    known = any(row.cell(place) in names for row in rest for place in ends)
-    words = not known and not any(map(is_number, first.cells))
-    if not rest or not (counted or words):
-        return ""
-    flag = shlex.quote(",".join(f'"{name}"' if "," in name else name for name in names))
-    return f"If line {first.line} is a header, pass --columns {flag}."
+def are_swapped(first: str, second: str) -> bool:
+    """Whether the names are a pair with its second name first, such as v and u."""
+    return bool(twins(first, second)) and not _TWINS.fullmatch(f"{_key(first)},{_key(second)}")
 
 
 def skipped(row: TextRow, reason: str) -> str:
@@ -129,55 +125,94 @@ def holds_numbers(rows: list[TextRow], place: int) -> bool:
     return bool(rows) and all(is_number(row.cell(place)) for row in rows[:-1] or rows)
 
 
-def _row_with(wanted: list[str], rows: list[TextRow]) -> int | None:
+def _pairs_nodes(header: TextRow, table: TextTable) -> bool:
+    """Whether a pair of names stands above nodes, in a table that is unlike a square matrix."""
+    names, body = header.cells, [row for row in table.rows if row.line > header.line]
+    unlike = table.source.square and (len(body) > table.width or find(WEIGHT, names))
+    if not unlike or any(map(is_number, names)):
+        return False
+    pairs = [(i, i + 1) for i in range(len(names) - 1) if twins(names[i], names[i + 1])]
+    return any(all(map(could_be_node, cells_in(body, *pair))) for pair in pairs)
+
+
+def _header_row(table: TextTable, options: GraphOptions, ends: list[int]) -> TextRow | None:
+    """The user's names outrank the usual ones, and those outrank the look of a row."""
+    first, *rest = rows = table.rows
+    wanted = [name for name in options.columns or () if not positions((name,), table.width)]
+    found = _row_with(wanted, rows) if wanted else _row_that_names_ends(rows)
+    weight = positions((str(options.weight),), table.width)
+    if options.names_weight and not weight:
+        wanted.append(str(options.weight))
+    commented = _commented_header(table, wanted)
+    # Above or below a header in a comment, there may be names of groups, or units.
+    beside = commented and (commented.line > first.line or not _key(first.cell(0)))
+    if found or beside or (commented and options.columns):
+        return found or commented
+    # One name is enough, so that a misspelt other is the one to be refused.
+    asked = any(_is_word(name) and named(name, first.cells) for name in wanted)
+    weights = weight if ends and weight else [i for i in find(WEIGHT, first.cells) if i > 1]
+    titled = any(_is_word(first.cell(place)) and holds_numbers(rest, place) for place in weights)
+    return first if asked or titled else _row_unlike_edges(table, ends) or commented
+
+
+def _row_with(wanted: list[str], rows: list[TextRow]) -> TextRow | None:
     """The first row that holds these names. A number is a name only as pandas counts."""
-    for place, (_, cells) in enumerate(rows):
-        numbered = place == 0 and counts(list(filter(is_number, cells)), (0,))
-        if all(named(name, cells) and (numbered or not is_number(name)) for name in wanted):
-            return place
+    for row in rows:
+        numbered = row is rows[0] and counts(list(filter(is_number, row.cells)), (0,))
+        if all(named(name, row.cells) and (numbered or not is_number(name)) for name in wanted):
+            return row
     return None
 
 
-def _row_that_names_ends(rows: list[TextRow]) -> int | None:
+def _row_that_names_ends(rows: list[TextRow]) -> TextRow | None:
     for place, row in enumerate(rows[:_MAX_HEADER_ROWS]):
         if named_ends(row.cells):
-            among_edges = any(_recurs(other, rows[place + 1 :]) for other in rows[: place + 1])
-            return None if place and among_edges else place
+            among_edges = any(_recurs(other, rows[place + 1 :], []) for other in rows[: place + 1])
+            return None if place and among_edges else row
     return None
 
 
-def _row_unlike_edges(table: TextTable, ends: list[int]) -> int | None:
+def _commented_header(table: TextTable, wanted: list[str]) -> TextRow | None:
+    """Column names in the last comment, where SNAP, STRING and ``numpy.savetxt`` put them."""
+    line, text = max(table.comments.items(), default=(0, ""))
+    text = text.strip("#% ")
+    for names in (text.split(table.delimiter), re.split(r"[,;\t]", text.strip()), text.split()):
+        names = [name.strip(' "') for name in names]
+        asked = wanted and all(named(name, names) for name in wanted)
+        pair = any(map(twins, names, names[1:])) and not any(map(is_number, names))
+        if len(names) == table.width and (asked or pair or named_ends(names)):
+            return TextRow(line, names)
+    return None
+
+
+def _row_unlike_edges(table: TextTable, ends: list[int]) -> TextRow | None:
     """A header under other names: words above numbers, or a pair such as gene1 and gene2."""
     first, *rest = rows = table.rows
     if has_row_names(table) or is_numbered_header(first.cells, rest) or _is_stacked(rows):
-        return 0
+        return first
     titled = first.cell(0).isidentifier() and find(ROW_NUMBER, first.cells[:1])
     if titled and table.width > 2 and holds_numbers(rest, 0):  # as from pandas' reset_index
-        return 0
-    if ends:  # judge the table as if the nodes came first
-        order = ends + [place for place in range(table.width) if place not in ends]
-        first, *rest = rows = [TextRow(row.line, list(map(row.cell, order))) for row in rows]
-        if max(ends) == len(table.rows[0].cells) and not any(map(is_number, first.cells)):
-            return 0
+        return first
+    if len(first.cells) in ends:  # it is too short to be an edge
+        return first
+    u, v = ends or (0, 1)
     count = first_with_a_number(rows)
     count = 1 if count is None else count
     body = rows[count:]
-    numeric = [holds_numbers(body, place) for place in range(table.width)]
-    for place, row in sorted(enumerate(rows[:count]), key=lambda item: "" in item[1].cells):
-        if len(row.cells) < 2 or not body or _recurs(row, body):
-            continue
-        words = [not ends or _is_word(cell) for cell in row.cells]
-        if all(numeric[:2]) or any(map(min, numeric[2:], words[2:])):
-            return place
-    nodes = [_key(row.cell(0)) for row in rest]
+    numeric = {place for place in range(table.width) if holds_numbers(body, place)}
+    for row in sorted(rows[:count], key=lambda row: "" in row.cells):
+        words = {place for place, cell in enumerate(row.cells) if not ends or _is_word(cell)}
+        above_numbers = {u, v} <= numeric or (words & numeric) - {u, v}
+        if above_numbers and len(row.cells) > 1 and not _recurs(row, body, ends):
+            return row
     if all(map(PLACEHOLDER.fullmatch, first.cells)):
-        unlike = not any(PLACEHOLDER.fullmatch(row.cell(0)) for row in rest)
-    elif pair := twins(first.cell(0), first.cell(1)):
+        unlike = not any(map(PLACEHOLDER.fullmatch, cells_in(rest, u)))
+    elif pair := twins(first.cell(u), first.cell(v)):
         alike = f"{pair[1]}.*" if pair[1] else "[a-z]"
-        unlike = not is_number(first.cell(0)) and not find(alike, nodes)
+        unlike = not is_number(first.cell(u)) and not find(alike, list(cells_in(rest, u)))
     else:
         unlike = False
-    return 0 if unlike and rest and not _recurs(first, rest) else None
+    return first if unlike and rest and not _recurs(first, rest, ends) else None
 
 
 def _is_word(cell: str) -> bool:
@@ -186,21 +221,9 @@ def _is_word(cell: str) -> bool:
 
 def _is_stacked(rows: list[TextRow]) -> bool:
     """Whether pandas stacked a matrix, whose rows and columns have no name, as in ``,,0``."""
-    first = rows[0].cells
-    titled = len(first) == 3 and parse_number(first[2]) in (None, 0)
-    return titled and first[:2] == ["", ""] and first_with_a_number(rows[1:]) == 0
-
-
-def _commented_header(table: TextTable, wanted: list[str]) -> list[str]:
-    """Column names in the last comment, where SNAP, STRING and ``numpy.savetxt`` put them."""
-    line = "".join(table.comments[-1:]).strip("#% ")
-    for names in (line.split(table.delimiter), re.split(r"[,;\t]", line.strip()), line.split()):
-        names = [name.strip(' "') for name in names]
-        asked = wanted and all(named(name, names) for name in wanted)
-        paired = any(map(twins, names, names[1:])) and not any(map(is_number, names))
-        if len(names) == table.width and (asked or paired or named_ends(names)):
-            return names
-    return []
+    *ends, name = rows[0].cells
+    titled = name == "0" or not is_number(name)
+    return titled and ends == ["", ""] and first_with_a_number(rows[1:]) == 0
 
 
 def _key(name: str) -> str:
@@ -208,5 +231,5 @@ def _key(name: str) -> str:
     return re.sub(r"(?<=.)[(\[（].*|[\W_]", "", name.lower())
 
 
-def _recurs(row: TextRow, rest: list[TextRow]) -> bool:
-    return any(cell and cell in row.cells[:2] for other in rest for cell in other.cells[:2])
+def _recurs(row: TextRow, rest: list[TextRow], ends: list[int]) -> bool:
+    return bool(cells_in([row], *ends or (0, 1)) & cells_in(rest, *ends or (0, 1)))

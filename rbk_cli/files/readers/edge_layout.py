@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from itertools import combinations, pairwise
 
 from rbk_cli.errors import InputError
 from rbk_cli.files.readers import edge_header as header
@@ -10,11 +9,9 @@ from rbk_cli.files.readers.adjacency import NO_WEIGHT, GraphOptions
 from rbk_cli.files.text.decoding import excerpt
 from rbk_cli.files.text.headers import MISSING, TOTAL, UNNAMED, could_be_node, counts
 from rbk_cli.files.text.numbers import is_number
-from rbk_cli.files.text.table import TextRow, TextTable
+from rbk_cli.files.text.table import TextRow, TextTable, cells_in
 
 _UNIT = re.compile(r"|[-–—:]+|[(\[][^\d,]*[)\]]")
-_SHARED = 0.25  # the part of their values that two columns share, if both seem to hold nodes
-_COMPARED_COLUMNS = 20  # the work grows with the square
 
 
 @dataclass(frozen=True)
@@ -33,7 +30,7 @@ class Layout:
         """Whether the file's last row sums the others up: it names no node."""
         ends = list(map(row.cell, self.ends))
         words = [cell for cell in ends if not _UNIT.fullmatch(cell) and not is_number(cell)]
-        known = _values([other for other in self.rows if other.line != row.line], *self.ends)
+        known = cells_in([other for other in self.rows if other.line != row.line], *self.ends)
         return not any(ends) or (
             bool(words) and all(TOTAL.fullmatch(word) and word not in known for word in words)
         )
@@ -59,13 +56,10 @@ def find_layout(table: TextTable, options: GraphOptions) -> Layout:
     ends = ends or header.named_ends(names)
     if not ends:
         ends = _guess_ends(names, rows, others, table.source.notices)
-        others = [place for place in others if place >= ends[0]]
+        others = [place for place in others if place >= min(ends)]
     if len({*ends, weight}) < 3:
         raise InputError("the source, the target and the weight must be three different columns.")
-    direction = None
-    for place in header.find("type", names):
-        if {row.cell(place).lower() for row in rows} <= {"directed", "undirected"}:
-            direction = place
+    direction = next((i for i in header.find("type", names) if _holds_directions(rows, i)), None)
     spare = [place for place in others if place not in (*ends, direction)]
     if options.weight is None and weight is None and spare:
         weight = _guess_weight(table, Layout(rows, names, ends, None, None), spare, options)
@@ -75,27 +69,16 @@ def find_layout(table: TextTable, options: GraphOptions) -> Layout:
     return layout
 
 
-def could_be_numbered_edges(table: TextTable) -> bool:
-    """Whether a table of numbers could be a row number, two nodes and a weight."""
-    first, *rest = rows = table.rows
-    numbered = header.find(header.WEIGHT, first.cells) or counts([row.cell(0) for row in rows])
-    return table.width == 4 and bool(numbered) and all(map(could_be_node, _values(rest, 1, 2)))
-
-
-def columns_advice(rows: list[TextRow]) -> str:
-    pair, first = _most_alike(rows, list(range(len(rows[-1].cells)))), rows[0]
-    advice = "say which columns hold the nodes with --columns SOURCE,TARGET."
-    if pair and (doubt := header.doubt_of_first_row(rows, pair)):
-        certain = any(map(is_number, rows[-1].cells))  # words above numbers
-        return f"{advice} {doubt}" + ("" if certain else f" If not, {_reading(first, pair)}")
-    return f"{advice} For example, {_reading(rows[-1], pair)}" if pair else advice
-
-
 def _column(wanted: str, names: list[str]) -> int:
     if not (found := header.named(wanted, names) or header.positions((wanted,), len(names))):
         choices = [excerpt(name) if name else str(place) for place, name in enumerate(names, 1)]
         raise InputError(f"it has no column {wanted!r}. Its columns are {', '.join(choices)}.")
     return found[0]
+
+
+def _holds_directions(rows: list[TextRow], place: int) -> bool:
+    words = {cell.lower() for cell in cells_in(rows, place)}
+    return "undirected" in words or words == {"directed"}
 
 
 def _guess_ends(
@@ -105,23 +88,27 @@ def _guess_ends(
     if len(others) < 2:
         raise InputError("it needs two columns of nodes, apart from the weight.")
     ends, after = others[:2], others[1:3]
-    first = [row.cell(ends[0]) for row in rows]
-    rival, apart = _most_alike(rows, others), not _shared(rows, ends)
-    if len(after) == 2 and all(could_be_node(cell) for cell in _values(rows, *after)):
-        name, words = names[ends[0]], not any(map(is_number, _values(rows, *after)))
+    if len(after) == 2 and all(map(could_be_node, cells_in(rows, *after))):
+        first, name = [row.cell(ends[0]) for row in rows], names[ends[0]]
         ids = header.find(header.ROW_NUMBER, [name]) and (name or all(map(str.isdecimal, first)))
         ids = ids and len(set(first)) == len(rows)
         paired = header.twins(*(names[place] for place in after))
-        if (paired and (ids or apart)) or (ids and words and _shared(rows, after)):
+        words = not any(map(is_number, cells_in(rows, *after)))
+        rival = max(after, others[0:3:2], key=lambda pair: _shared(rows, pair))
+        if (paired and (ids or not _shared(rows, ends))) or (
+            ids and words and _shared(rows, after)
+        ):
             ends = after
         elif len(rows) > 1 and counts(first):
             notices.append(
                 f"Column {ends[0] + 1} counts the rows, but is read as the source. If it is only "
                 f"a row number, {_reading(rows[0], after)}"
             )
-            rival = []
-    if rival and _shared(rows, rival) > 2 * _shared(rows, ends):
-        notices.append(f"Other columns could hold the nodes: {_reading(rows[0], rival)}")
+        elif (words or rival == after) and _shared(rows, rival) > 2 * _shared(rows, ends):
+            notices.append(f"Other columns could hold the nodes: {_reading(rows[0], rival)}")
+    if header.are_swapped(*(names[place] for place in ends)):
+        notices.append(f"The edges could also run in the columns' order: {_reading(rows[0], ends)}")
+        ends = ends[::-1]
     if all(names[place] for place in ends):
         source, target = (excerpt(names[place]) for place in ends)
         notices.append(f"The first row is read as a header: edges run from {source} to {target}.")
@@ -140,17 +127,14 @@ def _guess_weight(
     described = rows[0] is table.rows[0] and not (options.columns or header.named_ends(names))
     made_up = not name or name.isdecimal() or header.PLACEHOLDER.fullmatch(name)
     unnamed = made_up or (described and not re.search(r"(?i:(\b|[_\d])id)$|[a-z]I[dD]$", name))
-    if beside and unnamed and any(map(is_number, _values(rows, place))):
-        if not any(map(header.KONECT.match, table.comments)):
+    # With nothing to go by, a column of words is refused: it may hold the targets.
+    unguided = not any(names) and not options.columns
+    if unguided or (beside and unnamed and any(map(is_number, cells_in(rows, place)))):
+        if not any(map(header.KONECT.match, table.comments.values())):
             further = " Further columns are ignored." if spare[1:] else ""
             cause = "No column is named weight" if any(names) else "There is no header"
             notices.append(f"{cause}, so column {place + 1} is read as the weight.{further}")
         return place
-    if not any(names) and not options.columns:
-        raise InputError(
-            f"line {rows[0].line}: column {place + 1} holds {excerpt(rows[0].cell(place))}, which "
-            f"is no weight, so {columns_advice(rows)}"
-        )
     ignored = ", ".join(excerpt(names[i]) if names[i] else f"column {i + 1}" for i in spare)
     notices.append(
         f"No column is named weight, so every edge has weight 1. Ignored: {ignored}. "
@@ -162,7 +146,7 @@ def _guess_weight(
 def _is_subheading(row: TextRow, body: list[TextRow], layout: Layout) -> bool:
     """Units or further names below the header: no known node, and words above numbers."""
     ends = list(map(row.cell, layout.ends))
-    if any(map(is_number, row.cells)) or set(ends) & _values(body, *layout.ends):
+    if any(map(is_number, row.cells)) or set(ends) & cells_in(body, *layout.ends):
         return False
     if all(map(_UNIT.fullmatch, ends)) or header.named_ends(row.cells):
         return True
@@ -174,25 +158,10 @@ def _is_subheading(row: TextRow, body: list[TextRow], layout: Layout) -> bool:
     return not start and all(header.holds_numbers(body, place) for place in layout.ends)
 
 
-def _most_alike(rows: list[TextRow], places: list[int]) -> list[int]:
-    """The two columns that share the most values, if they share enough.
-
-    Small numbers agree by chance, so they count only side by side, in a table without words.
-    """
-    places = [i for i in places[:_COMPARED_COLUMNS] if all(map(could_be_node, _values(rows, i)))]
-    words = [i for i in places if not is_number(rows[-1].cell(i))]
-    pairs = map(list, combinations(words, 2) if words else pairwise(places))
-    alike = [p for p in pairs if _shared(rows, p) >= _SHARED and len(_values(rows[1:], *p)) > 1]
-    return max(alike, key=lambda pair: _shared(rows, pair), default=[])
-
-
 def _shared(rows: list[TextRow], pair: list[int]) -> float:
-    first, second = (_values(rows, place) for place in pair)
+    """The part of their values that two columns share, as those of nodes tend to."""
+    first, second = (cells_in(rows, place) for place in pair)
     return len(first & second) / max(len(first), len(second), 1)
-
-
-def _values(rows: list[TextRow], *places: int) -> set[str]:
-    return {row.cell(place) for row in rows for place in places} - {""}
 
 
 def _reading(row: TextRow, ends: list[int]) -> str:

@@ -1,7 +1,8 @@
 """Edge lists: SNAP, KONECT, CSV, networkx's with attributes, and Cytoscape's SIF."""
 
 import re
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -31,7 +32,7 @@ _ATTRIBUTE = re.compile(
 
 def read_edges(table: TextTable, options: GraphOptions) -> MatrixFile:
     notices = table.source.notices
-    directed = _is_directed(table.comments) and not options.undirected
+    directed = _is_directed(table.comments.values()) and not options.undirected
     layout = find_layout(table, options)
     _require_room(table.source, BYTES_PER_EDGE)
     kinds = [CellKind.IGNORED] * len(layout.names)
@@ -46,25 +47,22 @@ def read_edges(table: TextTable, options: GraphOptions) -> MatrixFile:
             notices.append(skipped(row, "a total"))
         return found
 
-    nodes, weights, arcs, comments = Nodes(), [], [], []
+    nodes, weights, types, comments = Nodes(), [], [], []
     for block in read_columns(table, layout.rows[0].line, kinds, drop_last=is_total):
         columns = dict(zip(places, block.labels, strict=True))
         nodes.add(*(columns[place] for place in layout.ends))
         weights.append(block.numbers.ravel())
         if layout.direction is not None:
-            arcs += [word.lower() != "undirected" for word in as_text(columns[layout.direction])]
+            types += map(sys.intern, map(str.lower, as_text(columns[layout.direction])))
         comments += block.comments
     ends, labels = nodes.finish(notices)
     notices += _missing_rows(table, ends.shape[1], comments) + _repeated_header(layout, labels)
-    A = adjacency_matrix(
-        len(labels),
-        ends,
-        None if layout.weight is None else np.concatenate(weights),
-        directed=directed and (np.array(arcs) if arcs else True),
-        notices=notices,
-    )
-    guessed = len(layout.names) > 2 and not (options.columns and options.weight)
-    return MatrixFile(A, labels, "edges", first_edge=layout.first_edge() if guessed else None)
+    for odd in sorted(set(types) - {"directed", "undirected"})[:1]:
+        notices.append(f"Edges of the type {excerpt(odd)} are read as directed.")
+    arcs = directed and (np.array([word != "undirected" for word in types]) if types else True)
+    values = None if layout.weight is None else np.concatenate(weights)
+    A = adjacency_matrix(len(labels), ends, values, directed=arcs, notices=notices)
+    return MatrixFile(A, labels, "edges", first_edge=layout.first_edge())
 
 
 def attribute_delimiter(source: Source) -> str | None:
@@ -133,7 +131,7 @@ def _require_room(source: Source, bytes_per_edge: int) -> None:
     require_memory(rows * bytes_per_edge, f"a list of about {rows:.3g} edges")
 
 
-def _is_directed(comments: list[str]) -> bool:
+def _is_directed(comments: Iterable[str]) -> bool:
     for line in comments:
         if konect := KONECT.match(line):
             if konect[1].lower() == "bip":
@@ -155,7 +153,7 @@ def _missing_rows(table: TextTable, edges: int, comments: list[int]) -> list[str
             f"Skipped {counted(len(comments), 'comment')} among the edges, the first at line "
             f"{comments[0]}. A label that starts a line with # or % needs quotes."
         )
-    for match in filter(None, map(_EDGE_COUNT.match, table.comments)):
+    for match in filter(None, map(_EDGE_COUNT.match, table.comments.values())):
         if edges < (stated := int(match[1] or match[2])):
             notices.append(f"The header states {stated} edges, but there are only {edges}.")
     return notices

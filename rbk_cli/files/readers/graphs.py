@@ -51,7 +51,7 @@ def read_gml(source: Source, options: GraphOptions) -> MatrixFile:
     with library_errors("GML"):
         graph = networkx.parse_gml(text.split("\n"), label="id")
     links = [Link(u, v, data, graph.is_directed()) for u, v, data in graph.edges(data=True)]
-    return _graph(dict(graph.nodes(data=True)), links, {}, "gml", options, source.notices)
+    return graph_file(dict(graph.nodes(data=True)), links, {}, "gml", options, source.notices)
 
 
 def _repair_gml(piece: re.Match[str]) -> str:
@@ -88,7 +88,7 @@ def read_graphml(source: Source, options: GraphOptions) -> MatrixFile:
             Link(*_ends(edge), data(edge), _TRUTH[edge.get("directed", usual).strip().lower()])
             for edge in xml["edge"]
         ]
-    return _graph(nodes, links, defaults, "graphml", options, source.notices)
+    return graph_file(nodes, links, defaults, "graphml", options, source.notices)
 
 
 def read_gexf(source: Source, options: GraphOptions) -> MatrixFile:
@@ -116,7 +116,7 @@ def read_gexf(source: Source, options: GraphOptions) -> MatrixFile:
                 f"Some edges have a {name} for each of several times. "
                 f"The last one in the file counts{rule}."
             )
-    return _graph(nodes, links, defaults, "gexf", options, source.notices)
+    return graph_file(nodes, links, defaults, "gexf", options, source.notices)
 
 
 def _read_xml(source: Source) -> dict[str, list[Element]]:
@@ -147,7 +147,7 @@ def _typed(text: str | None, kind: str | None) -> Any:
     return text or ""
 
 
-def _graph(
+def graph_file(
     nodes: dict[Any, Any],
     links: list[Link],
     defaults: dict[str, Any],
@@ -160,7 +160,8 @@ def _graph(
     place = {node: row for row, node in enumerate(nodes)}
     ends = np.array([(place[u], place[v]) for u, v, *_ in links], dtype=np.int32).reshape(-1, 2).T
     arcs = np.array([link.directed for link in links], dtype=bool)
-    ends = np.where(arcs, ends, np.sort(ends, axis=0))  # here, a–b and b–a are always repeats
+    if format != "pajek":  # a–b and b–a are then always repeats
+        ends = np.where(arcs, ends, np.sort(ends, axis=0))
     weights = attribute_weights(links, defaults, options.weight, notices)
     directed = arcs & (not options.undirected)
     A = adjacency_matrix(len(nodes), ends, weights, directed=directed, notices=notices)

@@ -126,7 +126,7 @@ def _read_entries(source: Source, header: _Header) -> tuple[np.ndarray, np.ndarr
     indices = np.empty((index_count, room), sparse.get_index_dtype(maxval=max(header.shape)))
     values = np.empty(room, complex if header.field == "complex" else float)
     count, last = 0, header.line
-    for block in read_columns(TextTable(source, None, [], []), header.line + 1, kinds):
+    for block in read_columns(TextTable(source, None, {}, []), header.line + 1, kinds):
         numbers, end = block.numbers, count + len(block.lines)
         if end > room:
             raise InputError(

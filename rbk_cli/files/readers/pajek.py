@@ -7,12 +7,10 @@ drops a weight that it cannot parse, and takes *Edgeslist for pairs with weights
 import re
 from collections.abc import Iterator
 
-import numpy as np
-
 from rbk_cli.errors import InputError
 from rbk_cli.files.matrix_file import MatrixFile
-from rbk_cli.files.readers.adjacency import NO_WEIGHT, GraphOptions, adjacency_matrix, tidy_label
-from rbk_cli.files.readers.graphs import read_graph_text
+from rbk_cli.files.readers.adjacency import GraphOptions, Link
+from rbk_cli.files.readers.graphs import graph_file, read_graph_text
 from rbk_cli.files.source import Source
 from rbk_cli.files.text.decoding import excerpt
 from rbk_cli.files.text.numbers import NumberReader
@@ -22,20 +20,19 @@ from rbk_cli.memory import require_memory
 _SECTIONS = ("*vertices", "*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 _NODE_DATA = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 _RELATION = re.compile(r":\d+|\d+:")  # after the name of a section, or before a link
-_BYTES_PER_VERTEX = 200
+_BYTES_PER_VERTEX = 600
 
 
 def read_pajek(source: Source, options: GraphOptions) -> MatrixFile:
-    if options.weight not in (None, NO_WEIGHT, "weight"):
-        raise InputError(f"Pajek's weights have no name, so --weight can only be {NO_WEIGHT}.")
     sections = _sections(read_graph_text(source))
     heading, vertices = sections[0]
     n = _vertex_count(heading)
     two_mode = len(heading.cells) > 2 and heading.cells[2].isdecimal()
     notices = source.notices
-    labels = _labels(vertices, n, notices)
+    labels = {_vertex(cells[0], n, line): cells[1] for line, cells in vertices if len(cells) > 1}
+    nodes = {number: {"label": labels.get(number, number)} for number in range(1, n + 1)}
     reader = NumberReader()
-    links: list[tuple[int, int, bool, complex | None]] = []
+    links: list[Link] = []
     relations = set()
     for heading, rows in sections[1:]:
         name = heading.cells[0].lower()
@@ -51,19 +48,14 @@ def read_pajek(source: Source, options: GraphOptions) -> MatrixFile:
             )
         if name == "*matrix" and (len(rows) != n or any(len(row.cells) != n for row in rows)):
             raise InputError(f"line {heading.line}: *Matrix must have {n} rows of {n} numbers.")
-        arcs = not name.startswith("*edges") and not options.undirected
-        links += [(u, v, arcs, weight) for u, v, weight in _links(name, rows, n, reader)]
+        arcs = not name.startswith("*edges")
+        links += [Link(u, v, data, arcs) for u, v, data in _links(name, rows, n, reader)]
     reader.finish()
     if len(relations) > 1:
         notices.append(f"The file has {len(relations)} relations; they are merged into one graph.")
     if two_mode:
         notices.append("This is a two-mode network: both kinds of vertices are nodes.")
-    directed = np.array([link[2] for link in links], dtype=bool)
-    ends = np.array([link[:2] for link in links], dtype=np.int32).reshape(-1, 2).T
-    weighted = options.weight != NO_WEIGHT and any(weight is not None for *_, weight in links)
-    weights = np.array([1.0 if w is None else w for *_, w in links]) if weighted else None
-    A = adjacency_matrix(n, ends, weights, directed=directed, notices=notices)
-    return MatrixFile(A, labels, "pajek")
+    return graph_file(nodes, links, {}, "pajek", options, notices)
 
 
 def _sections(text: str) -> list[tuple[TextRow, list[TextRow]]]:
@@ -100,38 +92,25 @@ def _vertex_count(heading: TextRow) -> int:
     return int(count)
 
 
-def _labels(vertices: list[TextRow], n: int, notices: list[str]) -> list[str]:
-    numbers = [str(number) for number in range(1, n + 1)]
-    labels = numbers.copy()
-    for line, cells in vertices:
-        row = _vertex(cells[0], n, line)
-        if len(cells) > 1:
-            labels[row] = tidy_label(cells[1])
-    if len(set(labels) - {""}) == n:
-        return labels
-    notices.append("Some vertices share a label or have none, so their numbers are used.")
-    return numbers
-
-
 def _links(
     section: str, rows: list[TextRow], n: int, reader: NumberReader
-) -> Iterator[tuple[int, int, complex | None]]:
-    for place, (line, cells) in enumerate(rows):
+) -> Iterator[tuple[int, int, dict[str, complex]]]:
+    for place, (line, cells) in enumerate(rows, 1):
         if section == "*matrix":
-            weights = (reader.read(cell, line) for cell in cells)
-            yield from ((place, column, weight) for column, weight in enumerate(weights) if weight)
+            weights = enumerate((reader.read(cell, line) for cell in cells), 1)
+            yield from ((place, column, {"weight": weight}) for column, weight in weights if weight)
             continue
         source = _vertex(cells[0], n, line)
         if section.endswith("list"):
-            yield from ((source, _vertex(cell, n, line), None) for cell in cells[1:])
+            yield from ((source, _vertex(cell, n, line), {}) for cell in cells[1:])
         else:
             target = _vertex("".join(cells[1:2]), n, line)
             # Drawing options, such as "c Red", may follow with or without a weight.
             weighted = len(cells) == 3 or (len(cells) > 3 and not cells[2].isalpha())
-            yield source, target, reader.read(cells[2], line) if weighted else None
+            yield source, target, {"weight": reader.read(cells[2], line)} if weighted else {}
 
 
 def _vertex(text: str, n: int, line: int) -> int:
     if not (text.isdecimal() and len(text) < 30 and 1 <= int(text) <= n):
         raise InputError(f"line {line}: expected a vertex from 1 to {n}, found {excerpt(text)}.")
-    return int(text) - 1
+    return int(text)

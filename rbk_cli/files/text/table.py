@@ -41,7 +41,7 @@ class TextRow(NamedTuple):
 class TextTable:
     source: Source
     delimiter: str | None  # None for runs of blanks
-    comments: list[str]  # those above the first row
+    comments: dict[int, str]  # those above the table, by line
     rows: list[TextRow]  # the first few
     quoted: bool = False  # whether each of them starts with a quote
     cells: int = 0  # the fewest in a line, with the empty ones at its end
@@ -53,40 +53,43 @@ class TextTable:
         return max(counts, key=lambda width: (counts[width], width))
 
 
+def cells_in(rows: list[TextRow], *places: int) -> set[str]:
+    return {row.cell(place) for row in rows for place in places} - {""}
+
+
 def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line))
 
 
 def sniff_table(source: Source) -> TextTable:
     """Find the delimiter and the first rows."""
-    comments, first, lines = _opening(source)
-    hint = SEPARATOR_HINT.fullmatch(lines[0]) if lines else None
-    if hint:
-        lines[0] = ""
+    lines = _opening(source)
+    start = next((place for place, line in enumerate(lines) if is_data(line)), 0)
+    if hint := SEPARATOR_HINT.fullmatch(lines[start]) if lines else None:
+        lines[start] = ""
     if sample := list(islice(filter(is_data, lines), _SAMPLE_ROWS)):
-        delimiter = hint[1] if hint else _delimiter(sample)
-        if rows := list(islice(split_rows(lines, first, delimiter), _SAMPLE_ROWS)):
+        bare = _QUOTED.sub("q", "\n".join(map(_shortened, sample))).split("\n")
+        delimiter = hint[1] if hint else _delimiter([line.strip(" ") for line in bare])
+        if rows := list(islice(split_rows(lines, 1, delimiter), _SAMPLE_ROWS)):
             rows = _without_title(rows) if delimiter else rows
-            comments += filter(is_comment, lines[: rows[0].line - first])  # below a title
+            above = enumerate(lines[: rows[_has_group_names(rows)].line], 1)
+            comments = {line: text for line, text in above if is_comment(text)}
             quoted = all(line.startswith('"') for line in sample)
-            cells = min(len(line.split(delimiter)) for line in sample) if delimiter else 0
+            cells = min(len(line.split(delimiter)) for line in bare) if delimiter else 0
             return TextTable(source, delimiter, comments, rows, quoted, cells)
     raise InputError("the file has no data, only comments or blank lines.")
 
 
-def _opening(source: Source) -> tuple[list[str], int, list[str]]:
-    """The leading comments, the number of the first line of data, and some lines from there."""
-    comments: list[str] = []
+def _opening(source: Source) -> list[str]:
+    """The first lines, with enough data among them to judge the table."""
     lines: list[str] = []
-    first = 1
+    data: list[str] = []
     for _, block in text_blocks(source):
-        lines += block.split("\n")[:-1]
-        start = next((i for i, line in enumerate(lines) if is_data(line)), len(lines))
-        comments += filter(is_comment, lines[:start])
-        lines, first = lines[start:], first + start
-        if len(lines) > _SAMPLE_ROWS or sum(map(len, lines)) > _SAMPLE_CHARACTERS:
+        lines += (new := block.split("\n")[:-1])
+        data += islice(filter(is_data, new), _SAMPLE_ROWS)
+        if len(data) >= _SAMPLE_ROWS or sum(map(len, data)) > _SAMPLE_CHARACTERS:
             break
-    return comments, first, lines
+    return lines
 
 
 def is_data(line: str) -> bool:
@@ -145,8 +148,6 @@ def _quoted_cells(
 
 
 def _delimiter(lines: list[str]) -> str | None:
-    unquoted = _QUOTED.sub("q", "\n".join(_shortened(line) for line in lines))
-    lines = [line.strip(" ") for line in unquoted.split("\n")]
     mark = _usual_delimiter(lines)
     return "|" if _pipes_separate(lines, mark) else mark
 
@@ -206,6 +207,13 @@ def _shortened(line: str) -> str:
         return line
     words = re.split(r"(\s+)", line, maxsplit=_JUDGED_WORDS)[: 2 * _JUDGED_WORDS - 1]
     return "".join(word[:_JUDGED_CHARACTERS] for word in words)
+
+
+def _has_group_names(rows: list[TextRow]) -> bool:
+    """Whether the first row has words above only some columns, as merged cells leave them."""
+    cells = rows[0].cells
+    gaps = len(rows) > 1 and ("" in cells[1:] or len(cells) + 1 < len(rows[1].cells))
+    return gaps and not any(map(is_number, cells))
 
 
 def _without_title(rows: list[TextRow]) -> list[TextRow]:

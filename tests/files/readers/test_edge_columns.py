@@ -92,8 +92,30 @@ def test_bad_columns(save, options, message):
 def test_a_row_number_before_a_pair_of_names(tmp_path, edges, rows, index, ends):
     frame = pd.DataFrame(rows, columns=[*ends, "weight"]).reset_index(names=index)
     frame.to_csv(tmp_path / "g.csv", index=False)
-    format = "edges" if index == "time" else None
-    assert edges(tmp_path / "g.csv", format=format) == expected(rows)
+    assert edges(tmp_path / "g.csv") == expected(rows)
+
+
+@pytest.mark.parametrize("rows", [NAMED, NUMBERED])
+@pytest.mark.parametrize("mark", ["", "#"])
+@pytest.mark.parametrize("ends", [("u", "v"), ("row", "col"), ("node1", "node2")])
+def test_a_pair_of_names_in_reverse_order(save, edges, rows, mark, ends):
+    frame = pd.DataFrame(rows, columns=[*ends, "weight"]).iloc[:, ::-1]
+    path = save("g.csv", mark + frame.to_csv(index=False))
+    assert edges(path) == expected(rows)
+    other = re.search(r"--columns (\d,\d)", said(path))[1]
+    assert edges(path, columns=other) == expected((v, u, w) for u, v, w in rows)
+
+
+def test_an_unnamed_last_column_is_no_short_header(save, edges):
+    path = save("g.csv", "weight,target,source,\n0.9,bob,ada,0\n2,cy,bob,1\n")
+    assert edges(path) == expected(NAMED[:2])
+
+
+@pytest.mark.parametrize("groups", ["Names\t\t\t\tValues", "Names\tIds\t\t\t", "\t\tIds\t\tValues"])
+def test_names_of_groups_above_a_header_in_a_comment(save, edges, groups):
+    path = save("g.tsv", f"{groups}\n{STRING}")
+    assert edges(path) == expected(NAMED[:2], weighted=False)
+    assert edges(path, weight="score") == expected(NAMED[:2])
 
 
 @pytest.mark.parametrize("rows", [NAMED, NUMBERED])
@@ -135,7 +157,8 @@ def test_a_header_in_a_comment(save, edges, saved):
         ("My export\n" + STRING, "ada → bob, weight 1"),
         (STRING.replace("score\n", "score\n-\t-\t-\t-\t[1]\n"), "ada → bob, weight 1"),
         ("# source target [weight]\n1 2 5\n", "1 → 2, weight 5"),
-        ("ada bob\n", None),
+        ("ada bob\n", "ada → bob, weight 1"),
+        ("a,b,weight\na,b,2\nb,c,3\n", "a → b, weight 2"),
     ],
 )
 def test_the_first_edge_as_it_was_understood(save, text, first):
@@ -146,13 +169,9 @@ def test_the_first_edge_as_it_was_understood(save, text, first):
     ("text", "weight", "rows", "weighted"),
     [
         ("0,10,20\n1,20,30\n2,30,10\n3,30,40\n", None, NUMBERED[:4], False),
-        ("0,10,20,.9\n1,20,30,2\n2,30,10,.5\n3,30,40,4\n", None, NUMBERED[:4], True),
         ("7,10,20\n7,20,30\n8,30,10\n9,30,40\n", None, NUMBERED[:4], False),
-        ("XX,7,ada,1,bob,2\nXX,7,bob,2,cy,3\n", None, NAMED[:2], False),
-        ("ada pp bob\nbob pp cy\n", None, NAMED[:2], False),
         ("ada pp bob\nbob pp cy\n", "none", NAMED[:2], False),
         ("weight to from\n2 2 30 20\n1 .9 20 10\n", None, NUMBERED[:2], True),
-        ("subject,predicate,object\nada,knows,bob\nbob,likes,cy\n", None, NAMED[:2], False),
         ("who,whom\nada,bob\nbob,cy\n", None, NAMED[:2], False),
         ("0,1\n10,20\n20,30\n30,10\n", None, NUMBERED[:3], False),
     ],
@@ -161,6 +180,28 @@ def test_the_advised_flag_reads_the_file_rightly(save, edges, text, weight, rows
     path = save("g.txt", text)
     advised = re.search(r"--columns (?!SOURCE)(\w+,\w+)", said(path, weight=weight))[1]
     assert edges(path, columns=advised, weight=weight) == expected(rows, weighted)
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "weight", "rows"),
+    [
+        ("0,10,20,.9\n1,20,30,2\n2,30,10,.5\n3,30,40,4\n", "2,3", 4, NUMBERED[:4]),
+        (",a,b,km\n0,10,20,.9\n1,20,30,2\n2,30,10,.5\n", "a,b", "km", NUMBERED[:3]),
+        (",a,b\n0,10,20\n1,20,30\n", "a,b", "none", NUMBERED[:2]),
+        ("XX,7,ada,1,bob,2\nXX,7,bob,2,cy,3\n", "3,5", "none", NAMED[:2]),
+        ("ada pp bob\nbob pp cy\n", "1,3", "none", NAMED[:2]),
+        ("subject,verb,object\nada,knows,bob\nbob,likes,cy\n", "subject,object", "none", NAMED[:2]),
+    ],
+)
+def test_edges_that_are_not_guessed_get_the_flag_named(save, edges, text, columns, weight, rows):
+    path = save("g.txt", text)
+    assert "--columns SOURCE,TARGET" in said(path)
+    assert edges(path, columns=columns, weight=weight) == expected(rows, weight != "none")
+
+
+@pytest.mark.parametrize("text", ["0,1,1,0\n" * 4, "1.5,2.5\n3.5,4.5\n", ",a,b\na,0,2\nb,3,0\n"])
+def test_a_plain_matrix_gets_no_advice(save, text):
+    assert not said(save("a.csv", text))
 
 
 def test_a_first_column_that_counts_is_still_the_source(save):

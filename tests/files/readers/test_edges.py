@@ -149,6 +149,18 @@ def test_each_edge_has_its_own_type(save, edges, small_blocks):
     assert edges(save("g.csv", text)) == {("a", "b"): 9, ("b", "c"): 2, ("c", "b"): 2}
 
 
+@pytest.mark.parametrize(("above", "below"), [("", "Total,,3,\n"), (",,kg,\n", "")])
+def test_a_row_that_is_no_edge_does_not_hide_the_types(save, edges, above, below):
+    text = f"Source,Target,Weight,Type\n{above}a,b,1,Undirected\nb,c,2,Directed\n{below}"
+    assert edges(save("g.csv", text)) == {("a", "b"): 1, ("b", "a"): 1, ("b", "c"): 2}
+
+
+def test_an_unknown_type_affects_only_its_edge(save, edges):
+    path = save("g.csv", "Source,Target,Type\na,b,Undirected\nb,c,Undirectd\n")
+    assert set(edges(path)) == {("a", "b"), ("b", "a"), ("b", "c")}
+    assert "'undirectd' are read as directed" in read_matrix(path).notices[0]
+
+
 @pytest.mark.parametrize("weight", [None, "none"])
 def test_cytoscapes_sif(save, edges, saved, weight):
     path = save("g.sif", saved("ada pp bob cy\nbob -1 cy\nalone\n"))
