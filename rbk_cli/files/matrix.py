@@ -116,17 +116,17 @@ def _read(source: Source, format: str | None, options: GraphOptions) -> MatrixFi
         return _GRAPH_READERS[format](source, options)
     if format in (None, "edges") and (delimiter := attribute_delimiter(source)):
         return read_attributed_edges(source, delimiter, options)
-    if options.columns:
-        return read_edges(sniff_table(source), options)
-    if format in (None, "csv", "edges"):
+    if format is None or format in ("csv", "edges"):
         return _read_table(source, format, options)
     if format == "mtx":
         return read_market(source, options.undirected)
-    return read_array(source, str(format))
+    return read_array(source, format)
 
 
 def _read_table(source: Source, format: str | None, options: GraphOptions) -> MatrixFile:
     table = sniff_table(source)
+    if options.columns:
+        return read_edges(table, options)
     declared = format == "edges" or (not format and declares_edges(table))
     if not format and not declared and is_sif(table):
         return read_sif(source, options)
@@ -142,7 +142,7 @@ def _read_table(source: Source, format: str | None, options: GraphOptions) -> Ma
     except InputError as error:
         advice = "" if "--columns" in str(error) else f" {_IF_EDGES}"
         raise type(error)(f"{error}{advice}") from error
-    if dense and source.square and could_be_edges(table):
+    if dense and could_be_edges(table):
         source.notices.append(f"The table is read as a matrix. {_IF_EDGES}")
     return content
 

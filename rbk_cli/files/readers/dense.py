@@ -171,7 +171,7 @@ def read_dense(table: TextTable) -> MatrixFile:
 
 
 def could_be_edges(table: TextTable) -> bool:
-    """Whether a table that makes a square matrix could be a short edge list as well."""
+    """Whether a narrow table that makes a matrix could be an edge list as well."""
     if table.width > _WIDEST_LIKELY_EDGE_LIST or _is_adjacency_table(table):
         return False
     rows = table.rows[1:] or table.rows

@@ -65,7 +65,7 @@ def find_header(table: TextTable, options: GraphOptions) -> tuple[list[str], lis
     if width <= len(names) or len(names) < 2:
         return names, body
     indexed = 0 not in ends if ends else header == rows[0] and has_row_names(table)
-    if indexed and width == len(names) + 1 > table.cells:
+    if width > table.cells and indexed and width == len(names) + 1:
         notices.append("The header is one name short, so column 1 is taken for row numbers.")
         return ["", *names], body
     if not ends and width > table.cells:
@@ -150,8 +150,12 @@ def _header_row(table: TextTable, options: GraphOptions, ends: list[int]) -> Tex
         return found or commented
     # One name is enough, so that a misspelt other is the one to be refused.
     asked = any(_is_word(name) and named(name, first.cells) for name in wanted)
-    weights = weight if ends and weight else [i for i in find(WEIGHT, first.cells) if i > 1]
-    titled = any(_is_word(first.cell(place)) and holds_numbers(rest, place) for place in weights)
+    # A word above the weights marks a header, even if its other names are those of nodes.
+    weights = weight if ends and weight else find(WEIGHT, first.cells)
+    if any(map(twins, first.cells, first.cells[1:])):
+        weights = list(range(table.width))
+    numeric = [first.cell(place) for place in weights if holds_numbers(rest, place)]
+    titled = table.width > 2 and any(map(_is_word, numeric))
     return first if asked or titled else _row_unlike_edges(table, ends) or commented
 
 

@@ -158,6 +158,7 @@ def test_a_header_in_a_comment(save, edges, saved):
         (STRING.replace("score\n", "score\n-\t-\t-\t-\t[1]\n"), "ada → bob, weight 1"),
         ("# source target [weight]\n1 2 5\n", "1 → 2, weight 5"),
         ("ada bob\n", "ada → bob, weight 1"),
+        ("km,v,u\n" + "2.5,bob,ada\n" * 4, "ada → bob, weight 1"),
         ("a,b,weight\na,b,2\nb,c,3\n", "a → b, weight 2"),
     ],
 )
