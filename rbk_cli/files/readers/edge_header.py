@@ -126,10 +126,10 @@ def holds_numbers(rows: list[TextRow], place: int) -> bool:
 
 
 def _pairs_nodes(header: TextRow, table: TextTable) -> bool:
-    """Whether a pair of names stands above nodes, in a table that is unlike a square matrix."""
+    """Whether a pair of names stands above nodes, and the numbers make no square matrix."""
     names, body = header.cells, [row for row in table.rows if row.line > header.line]
     unlike = table.source.square and (len(body) > table.width or find(WEIGHT, names))
-    if not unlike or any(map(is_number, names)):
+    if not unlike or first_with_a_number([header, *body]) in (0, None):
         return False
     pairs = [(i, i + 1) for i in range(len(names) - 1) if twins(names[i], names[i + 1])]
     return any(all(map(could_be_node, cells_in(body, *pair))) for pair in pairs)

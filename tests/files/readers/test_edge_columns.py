@@ -191,6 +191,7 @@ def test_the_advised_flag_reads_the_file_rightly(save, edges, text, weight, rows
         (",a,b\n0,10,20\n1,20,30\n", "a,b", "none", NUMBERED[:2]),
         ("XX,7,ada,1,bob,2\nXX,7,bob,2,cy,3\n", "3,5", "none", NAMED[:2]),
         ("ada pp bob\nbob pp cy\n", "1,3", "none", NAMED[:2]),
+        ("kind,v,u\n" + "pp,bob,ada\n" * 4, "u,v", "none", NAMED[:1]),
         ("subject,verb,object\nada,knows,bob\nbob,likes,cy\n", "subject,object", "none", NAMED[:2]),
     ],
 )
