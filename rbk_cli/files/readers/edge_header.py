@@ -144,6 +144,9 @@ def _header_row(table: TextTable, options: GraphOptions, ends: list[int]) -> Tex
     if options.names_weight and not weight:
         wanted.append(str(options.weight))
     commented = _commented_header(table, wanted)
+    asked_for = commented and options.columns and wanted and _row_with(wanted, [commented])
+    if asked_for and found and found.cells != asked_for.cells:  # an edge between such names
+        return asked_for
     # Above or below a header in a comment, there may be names of groups, or units.
     beside = commented and (commented.line > first.line or not _key(first.cell(0)))
     if found or beside or (commented and options.columns):

@@ -47,7 +47,7 @@ def read_edges(table: TextTable, options: GraphOptions) -> MatrixFile:
             notices.append(skipped(row, "a total"))
         return found
 
-    nodes, weights, types, comments = Nodes(), [], [], []
+    nodes, weights, types, comments = Nodes(), [], list[str](), []
     for block in read_columns(table, layout.rows[0].line, kinds, drop_last=is_total):
         columns = dict(zip(places, block.labels, strict=True))
         nodes.add(*(columns[place] for place in layout.ends))

@@ -45,6 +45,8 @@ def test_the_flags_settle_every_order_of_columns(save, edges, rows, header):
     [
         ("who,whom\nada,bob\n", "whom,who", {("bob", "ada"): 1}),
         ('"Name, first",b\nada,bob\n', '"Name, first",b', {("ada", "bob"): 1}),
+        ("#a,b\nb,a\nc,a\n", "a,b", {("b", "a"): 1, ("c", "a"): 1}),
+        ("#a,b\na,b\nc,d\n", "a,b", {("c", "d"): 1}),
         ("0,1\n1,2\n", "0,1", {("1", "2"): 1}),
         ("0,1,2\nada,bob,0.5\n", "1,2", {("ada", "bob"): 0.5}),
         ("ada bob 5\n", "2,1", {("bob", "ada"): 5}),
