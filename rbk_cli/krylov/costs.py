@@ -75,4 +75,4 @@ def check(m: float, lanczos: bool, effort: float) -> float:
     """An error estimate from an H of order m: a Schur form and several f(H), unless Hermitian."""
     if lanczos:
         return 2 * CHECK * effort + eigenvectors(m)
-    return 3 * CHECK + effort * (CHECK + matrix_products(m, 100) + 400 * m**2)
+    return 4 * CHECK + effort * (_STEP * m / 2 + 400 * m**2 + matrix_products(m, 100))

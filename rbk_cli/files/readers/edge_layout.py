@@ -107,8 +107,7 @@ def _guess_ends(
         elif (words or rival == after) and _shared(rows, rival) > 2 * _shared(rows, ends):
             notices.append(f"Other columns could hold the nodes: {_reading(rows[0], rival)}")
     if header.are_swapped(*(names[place] for place in ends)):
-        notices.append(f"The edges could also run in the columns' order: {_reading(rows[0], ends)}")
-        ends = ends[::-1]
+        notices.append(f"The names suggest the other direction: {_reading(rows[0], ends[::-1])}")
     if all(names[place] for place in ends):
         source, target = (excerpt(names[place]) for place in ends)
         notices.append(f"The first row is read as a header: edges run from {source} to {target}.")

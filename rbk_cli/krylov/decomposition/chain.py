@@ -57,7 +57,9 @@ class Chain:
     def reserve_entries(self) -> None:
         """Make sure that H has room for the next block."""
         if self.head.stop + self.width > len(self.entries):
-            self.entries = np.pad(self.entries, (0, max(self.head.stop // 2, 2 * self.width)))
+            old, order = self.entries, len(self.entries) + max(self.head.stop // 2, 2 * self.width)
+            self.entries = np.zeros((order, order), old.dtype)  # np.pad would touch every page
+            self.entries[: len(old), : len(old)] = old
 
     def append(self, R: np.ndarray) -> None:
         """The first ``len(R)`` vectors in the slot become the head, with R below H's diagonal."""

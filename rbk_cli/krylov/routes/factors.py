@@ -105,9 +105,10 @@ def _sparse(M: Any, fill: Fill, inertia: bool) -> Factors:
     threshold = _PIVOT_THRESHOLD if dominant else 0.0 if inertia else 1.0
     # Minimum degree is for pivots on the diagonal, and takes n² steps for each very long row.
     ordering = "COLAMD" if threshold == 1 or fill.has_hubs else "MMD_AT_PLUS_A"
-    scales = _evening_out(absolute_sums(M, 1) if threshold == 1 else np.ones(M.shape[0]))
+    scales = _evening_out(absolute_sums(M, 1)) if threshold == 1 else None
     M = sp.csc_array(M)
-    M.data *= scales[M.indices, 0]
+    if scales is not None:
+        M.data *= scales[M.indices, 0]
     try:
         lu = splu(
             M,
@@ -125,7 +126,7 @@ def _sparse(M: Any, fill: Fill, inertia: bool) -> Factors:
         pivots = lu.U.diagonal().real
         return np.array_equal(lu.perm_r, lu.perm_c) and (pivots.min() > 0 or pivots.max() < 0)
 
-    return Factors(lambda X: lu.solve(scales * X), is_definite)
+    return Factors(lu.solve if scales is None else lambda X: lu.solve(scales * X), is_definite)
 
 
 def _evening_out(sizes: np.ndarray) -> np.ndarray:

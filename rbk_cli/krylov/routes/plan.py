@@ -95,7 +95,8 @@ def _automatic(task: Task) -> Iterator[Attempt]:
         yield from _whole_if_cheap(task, short)
     krylov = polynomial.offer(task)
     promising = not (task.f.phi_terms and (small or _suits_a_series(task)))
-    first_look = Attempt(krylov, "it often ends within a few steps", Budget(short, 3 * short))
+    look = short + 2 * costs.check(_SHORT_SOLVE, False, 1)  # it takes two to see any progress
+    first_look = Attempt(krylov, "it often ends within a few steps", Budget(look, 3 * look))
     if promising and not small:
         yield first_look
 
@@ -130,7 +131,7 @@ def _automatic(task: Task) -> Iterator[Attempt]:
 
 def _is_small(task: Task) -> bool:
     if task.f.inverse_power and task.op.kind == "sparse":
-        return task.op.n <= _SMALL or costs.least_factorization(task.op) <= 2 * _PRICING
+        return task.op.n <= _SMALL or costs.least_factorization(task.op) <= 3 * _PRICING
     return task.op.n <= _SMALL
 
 

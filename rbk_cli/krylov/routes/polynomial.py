@@ -53,7 +53,7 @@ def expected_cost(task: Task) -> float:
         return math.inf
     step = costs.krylov_step(task.op, columns, 2 if task.hermitian else columns * steps / 2)
     order = int(min(steps, task.op.n))
-    return steps * step + 3 * columns * costs.check(order, task.hermitian, task.effort)
+    return steps * step + 2 * columns * costs.check(order, task.hermitian, task.effort)
 
 
 def _holds_eigenvectors(task: Task) -> bool:

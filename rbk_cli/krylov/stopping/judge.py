@@ -11,7 +11,7 @@ from rbk_cli.krylov.outcome import Progress, keeps_promise
 from rbk_cli.krylov.stopping import amplification
 from rbk_cli.krylov.stopping.check import Check, combined, with_drift
 from rbk_cli.krylov.stopping.estimate import estimate_chain
-from rbk_cli.krylov.stopping.projection import Amplification, Project
+from rbk_cli.krylov.stopping.projection import Amplification, Project, Projection
 from rbk_cli.krylov.stopping.spectral import null_space_error
 from rbk_cli.krylov.task import Task
 
@@ -29,23 +29,24 @@ class Judge:
         self.near_zero = process.recurrence.lanczos and task.f.singular
         self.carries_probe = start.has_random_columns and not self.near_zero
         self.known = Amplification()
+        self.projections: list[Projection] = []
         self.C = start.C
         if self.carries_probe:
             self.C = [np.column_stack([start.C[0], np.eye(start.width)[-1]])]
 
     def assess(self) -> Check:
+        """After a step."""
+        pairs = zip(self.process.wanted, self.C, strict=True)
+        self.projections = [self.project(chain.H, C, chain.scale) for chain, C in pairs]
+        return self._reassess()
+
+    def _reassess(self) -> Check:
+        """The projections keep the eigenvectors that they have computed."""
         process, task = self.process, self.task
         scan = self.thorough and not task.f.known
         estimates = [
-            estimate_chain(
-                chain,
-                self.project(chain.H, C, chain.scale),
-                task.targets,
-                self.known,
-                task.rng,
-                scan,
-            )
-            for chain, C in zip(process.wanted, self.C, strict=True)
+            estimate_chain(chain, p, task.targets, self.known, task.rng, scan)
+            for chain, p in zip(process.wanted, self.projections, strict=True)
         ]
         check = combined(process.q, estimates, process.start.C[0].shape[1])
         probe = amplification.probe_distance(estimates[0], task.op.n) if self.carries_probe else 0
@@ -59,19 +60,19 @@ class Judge:
         whole = not process.bounded and all(c.m >= task.op.n for c in process.wanted)
         if self.near_zero and not whole:
             self.known = amplification.nearest_eigenvalues(task)
-            return self.assess()
+            return self._reassess()
         if whole or self.carries_probe or amplification.shows_itself(task):
-            return check if task.f.known else self.assess()
+            return check if task.f.known else self._reassess()
         if bound := amplification.bounded_amplification(task, process.recurrence.lanczos):
             self.known = bound
-            tried = self.assess()
+            tried = self._reassess()
             if keeps_promise(tried.error, task.tol) or self._is_near(tried, check):
                 return tried
         measured = yield from amplification.measured_amplification(
             task, process, self.project, max_steps, spent
         )
         self.known, self.trusted = measured or self.known, bool(measured or bound)
-        return self.assess()
+        return self._reassess()
 
     def _is_near(self, bounded: Check, plain: Check) -> bool:
         same_floor = (bounded.floor <= 2 * plain.floor).all()
@@ -95,8 +96,7 @@ class Judge:
         return x, replace(check, size=sizes, floor=floor if self.trusted else floor + sizes)
 
     def _null_space_errors(self, null: np.ndarray) -> np.ndarray:
-        task, chain = self.task, self.process.wanted[0]
-        scale, rows = self.project(chain.H, self.C[0], chain.scale).scale, task.row_sizes()
+        task, scale, rows = self.task, self.projections[0].scale, self.task.row_sizes()
         task.log.matvecs += null.size // task.op.n
         pairs = zip(task.targets, null, strict=True)
         return np.array([null_space_error(g, P, task.op.apply(P), rows, scale) for g, P in pairs])

@@ -36,7 +36,8 @@ class Schedule:
         half = min(self.trail, key=lambda check: abs(2 * check[0] - self.process.q))
         steps = min(self._steps_left(), self._steps_left(half))
         checks = 2 * self._check_cost(min(steps, self.process.op.n))
-        return Progress(self.spent, steps * self._step_cost + checks)
+        # A solve that goes on cannot be left before its next check, so that counts as spent.
+        return Progress(self.spent + self._check_cost(), steps * self._step_cost + checks)
 
     def _steps_left(self, since: tuple[int, float] | None = None) -> float:
         """If the error goes on falling as it has since that check, or else the last but one."""

@@ -100,12 +100,14 @@ def test_a_row_number_before_a_pair_of_names(tmp_path, edges, rows, index, ends)
 @pytest.mark.parametrize("rows", [NAMED, NUMBERED])
 @pytest.mark.parametrize("mark", ["", "#"])
 @pytest.mark.parametrize("ends", [("u", "v"), ("row", "col"), ("node1", "node2")])
-def test_a_pair_of_names_in_reverse_order(save, edges, rows, mark, ends):
+def test_a_pair_of_names_in_reverse_order_is_read_by_position_with_a_note(
+    save, edges, rows, mark, ends
+):
     frame = pd.DataFrame(rows, columns=[*ends, "weight"]).iloc[:, ::-1]
     path = save("g.csv", mark + frame.to_csv(index=False))
-    assert edges(path) == expected(rows)
+    assert edges(path) == expected((v, u, w) for u, v, w in rows)
     other = re.search(r"--columns (\d,\d)", said(path))[1]
-    assert edges(path, columns=other) == expected((v, u, w) for u, v, w in rows)
+    assert edges(path, columns=other) == expected(rows)
 
 
 def test_an_unnamed_last_column_is_no_short_header(save, edges):
@@ -160,7 +162,7 @@ def test_a_header_in_a_comment(save, edges, saved):
         (STRING.replace("score\n", "score\n-\t-\t-\t-\t[1]\n"), "ada → bob, weight 1"),
         ("# source target [weight]\n1 2 5\n", "1 → 2, weight 5"),
         ("ada bob\n", "ada → bob, weight 1"),
-        ("km,v,u\n" + "2.5,bob,ada\n" * 4, "ada → bob, weight 1"),
+        ("km,u,v\n" + "2.5,ada,bob\n" * 4, "ada → bob, weight 1"),
         ("a,b,weight\na,b,2\nb,c,3\n", "a → b, weight 2"),
     ],
 )

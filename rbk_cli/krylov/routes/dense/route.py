@@ -49,24 +49,24 @@ def offer(task: Task) -> Offer:
 
 def entrywise_offer(task: Task) -> Offer:
     """Eigenvectors are accurate only in norm, so a badly scaled A may do better without."""
-    _require_room(task)
     entries = task.accuracy == "entry"
     if task.f.inverse_power and task.has_entries:
         raise Inapplicable("a direct solve does the same, and better.")
     if not (task.f.phi_terms or task.f.inverse_power) or not (entries or task.hermitian):
         raise Inapplicable("this is for exp, its relatives and the inverse of a Hermitian matrix.")
+    _require_room(task)
     way = "f of the whole matrix, without eigenvectors"
     made = _offer(task, way, _evaluations_cost(task), _perturbed)
     return made._replace(in_reserve=not entries)
 
 
 def jacobi_offer(task: Task) -> Offer:
-    _require_room(task)
     real = task.real_arguments and task.op.dtype.kind == "f"
     if not (task.f.branch_cut and task.hermitian and real):
         raise Inapplicable(
             "this is for roots, powers and the logarithm of a real symmetric matrix."
         )
+    _require_room(task)
     cost = _JACOBI * len(task.targets) * costs.eigenvectors(task.op.n)
     return _offer(task, "Jacobi's method for eigenvalues", cost, _jacobi)._replace(in_reserve=True)
 
