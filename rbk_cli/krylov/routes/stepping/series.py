@@ -101,6 +101,7 @@ def sum_series(
     term, weights = terms.make(F, W), a.tolist()
     earlier = _EarlierSums([table for table, _ in tables[:-1]], F, W) if len(taus) > 1 else None
     squares, k, wanted = [float(np.square(lengths(V)).sum())], 0, accuracy
+    largest = 0.0
     while True:
         # The largest term so far stands for those to come: they can be large and small in turn.
         enough = max(int(np.count_nonzero(rest > wanted / 2)) - 1, least)
@@ -112,7 +113,7 @@ def sum_series(
             before, F = F, before
             if earlier:
                 earlier.add(F)
-        largest = math.sqrt(max(squares))
+        largest = max(largest, math.sqrt(max(squares[-_BATCH - 1 :])))
         if not largest < math.inf or k == len(a) - 1:
             return [], k
         if k >= enough:
