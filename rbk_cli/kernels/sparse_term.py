@@ -12,7 +12,7 @@ from rbk_cli.kernels.sparse import csr_arrays
 from rbk_cli.kernels.stencil_term import diagonals_of, stencil_kernel
 from rbk_cli.kernels.terms import Term
 from rbk_cli.kernels.threads import run_parts
-from rbk_cli.kernels.tiles import add_multiple, registers
+from rbk_cli.kernels.tiles import add_multiple, registers, times
 from rbk_cli.kernels.uncompiled import PART, balanced_edges
 
 _AHEAD = 4  # entries of A between asking for their part of F and using it
@@ -22,7 +22,9 @@ def fused_term(A: Any, F: np.ndarray, W: np.ndarray) -> Term:
     """For arrays like F and W, which are in Fortran order."""
     (indptr, indices, data), columns = csr_arrays(A), len(F)
     data = _narrowed(data)
-    arrays: tuple[np.ndarray, ...] | None = diagonals_of(A, data) if columns == 1 else None
+    # The kernel for rows takes a real entry times a complex value in one instruction.
+    by_rows = columns > 1 or (F.dtype.kind == "c" and data.dtype.kind != "c")
+    arrays: tuple[np.ndarray, ...] | None = None if by_rows else diagonals_of(A, data)
     if arrays:
         kernel = stencil_kernel(data.dtype, F.dtype, W.dtype)
     else:
@@ -30,16 +32,17 @@ def fused_term(A: Any, F: np.ndarray, W: np.ndarray) -> Term:
         kernel = _kernel(data.dtype, indices.dtype, F.dtype, W.dtype, columns)
     parts = min(16, 1 + A.nnz * columns // PART)
     edges = balanced_edges(A, parts)
-    squares, weights = np.zeros((parts, 1)), np.zeros(4, complex)
+    squares, weights = np.zeros(parts), np.zeros(4, complex)
+    shares = [(squares[k:], int(edges[k]), int(edges[k + 1])) for k in range(parts)]
 
     def term(
         G: np.ndarray, F: np.ndarray, W: np.ndarray,
         alpha: float, beta: complex, gamma: float, a: complex,
     ) -> float:  # fmt: skip
         weights[:] = alpha, beta, gamma, a
-        vectors = weights, F.ravel("F"), G.ravel("F"), W.ravel("F")
-        run_parts(lambda k: kernel(*arrays, *vectors, squares[k], edges[k], edges[k + 1]), parts)
-        square = float(squares.sum())
+        given = *arrays, weights, F.ravel("F"), G.ravel("F"), W.ravel("F")
+        run_parts(lambda k: kernel(*given, *shares[k]), parts)
+        square = sum(squares.tolist())
         return square if square >= 0 else math.inf
 
     return term
@@ -83,8 +86,8 @@ def _kernel(entry: np.dtype, index: np.dtype, vector: np.dtype, total: np.dtype,
                         AF[c] += data[p] * F[row + np.uintp(c)]
             for c in range(k):
                 j = i * np.uintp(k) + np.uintp(c)
-                G[j] = new = alpha * AF[c] + beta * F[j] + gamma * G[j]
-                W[j] += a * new
+                G[j] = new = times(alpha, AF[c]) + beta * F[j] + times(gamma, G[j])
+                W[j] += times(new, a)
                 square[c] += new.real * new.real + new.imag * new.imag
         squares[0] = square.sum()
 

@@ -8,6 +8,7 @@ import numpy as np
 from rbk_cli.kernels.jit import Kernel, compile_kernel, source, target
 from rbk_cli.kernels.sparse import csr_arrays
 from rbk_cli.kernels.threads import run_spans
+from rbk_cli.kernels.tiles import times
 
 _PADDING = 1.5  # the most places on the diagonals, for each nonzero
 _SAMPLED_ROWS = 200
@@ -71,8 +72,8 @@ def stencil_kernel(entry: np.dtype, vector: np.dtype, total: np.dtype) -> Kernel
                     sums[j] += band[j] * x[j]
             f, g, w = F[top:end], G[top:], W[top:]
             for j in range(len(f)):
-                g[j] = new = alpha * AF[j] + beta * f[j] + gamma * g[j]
-                w[j] += a * new
+                g[j] = new = times(alpha, AF[j]) + beta * f[j] + times(gamma, g[j])
+                w[j] += times(new, a)
                 square += new.real * new.real + new.imag * new.imag
         squares[0] = square
 

@@ -67,13 +67,15 @@ def _blas_on(count: int | None) -> Iterator[None]:
 
 def run_parts(task: Callable[[int], None], parts: int) -> None:
     """Call ``task(0)`` to ``task(parts - 1)``, shared between the caller and the pool."""
+    if parts == 1:
+        return task(0)
     pending = iter(range(parts))
 
     def drain() -> None:
         for part in pending:
             task(part)
 
-    threads = min(parts, _requested.get() or default_threads()) if parts > 1 else 1
+    threads = min(parts, _requested.get() or default_threads())
     helpers = []
     try:
         # Once Python has begun to exit, a pool takes no more work.

@@ -11,7 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
 from rbk_cli.kernels.jit import LANES
 
@@ -199,3 +199,16 @@ def add_multiple(
             e.prefetch(e.at(ahead, _INDEX(line * _LINE)), 0)
 
     return types.void(total, types.float64, X, types.uintp, types.uintp, count), emit
+
+
+def times(a: Any, z: Any) -> Any:
+    """a·z. Numba would first make a real a complex, and so double the work."""
+    return a * z
+
+
+@overload(times)
+def _times(a: Any, z: Any) -> Callable[..., Any]:
+    def by_parts(a: Any, z: Any) -> complex:
+        return complex(a * z.real, a * z.imag)
+
+    return by_parts if isinstance(z, types.Complex) and not isinstance(a, types.Complex) else times
