@@ -5,7 +5,7 @@ ends with a dense block on such a separator, for each piece of the graph that is
 is wide. That gives n·log n entries on a plane grid, n^(4/3) in space, and n² on a social network.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ _NARROW = 8  # a band of this half-width needs no search, and no reordering
 HUB = 8  # times the mean length: such a row stands out in the spectrum, and is best ordered last
 # Measured with SuperLU's minimum degree ordering on grids in two and three dimensions.
 _LOCAL_FILL, _SEPARATOR_FILL, _SEPARATOR_FLOPS = 1.3, 6, 12
+MOST_FLOPS = 1e12  # several minutes, during which SuperLU cannot be interrupted
+_FEW = 12  # neighbours of an unknown that is cheap to eliminate
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,28 @@ def predict_fill(A: Any) -> Fill:
     flops = _SEPARATOR_FLOPS * (widths**3).sum() / piece + 2 * hubs * of_hubs
     has_hubs = bool(hubs and lengths.max() > n**0.5)
     return Fill(min(entries, float(n) ** 2), min(flops, float(n) ** 3), depth, has_hubs=has_hubs)
+
+
+def second_look(A: Any, first: Fill) -> Fill:
+    """Wide levels need not mean much fill. So begin the elimination, and predict only the rest.
+
+    Each round takes unknowns with few neighbours, no two of them adjacent, and joins the neighbours
+    of each. It ends when there are hardly any, or when the graph has grown.
+    """
+    graph = sp.csr_array((np.ones(A.nnz, bool), A.indices, A.indptr), A.shape)
+    graph = graph + graph.T + sp.eye_array(A.shape[0], dtype=bool)
+    most, entries, rng = graph.nnz, 0, np.random.default_rng(0)
+    while (n := graph.shape[0]) > _FEW and graph.nnz <= most:
+        degree = np.diff(graph.indptr) + rng.random(n)  # ties are broken by chance
+        least_nearby = np.minimum.reduceat(degree[graph.indices], graph.indptr[:-1])
+        taken = (degree == least_nearby) & (degree < _FEW)
+        if not n / 100 < taken.sum() < n:
+            break
+        links = graph[~taken][:, taken]
+        graph = sp.csr_array(graph[~taken][:, ~taken] + links @ links.T)
+        entries += 2 * (links.nnz + taken.sum())
+    rest = predict_fill(graph)
+    return replace(first, entries=entries + rest.entries, flops=_FEW * entries + rest.flops)
 
 
 def _separators(graph: Any) -> tuple[np.ndarray, int, int]:

@@ -14,7 +14,7 @@ from rbk_cli.krylov.decomposition.blocks import norms
 from rbk_cli.krylov.decomposition.methods import Method
 from rbk_cli.krylov.decomposition.process import ritz_values
 from rbk_cli.krylov.enclosure import Enclosure, enclose, is_nonnegative_off_diagonal
-from rbk_cli.krylov.fill import Fill, predict_fill
+from rbk_cli.krylov.fill import MOST_FLOPS, Fill, predict_fill, second_look
 from rbk_cli.krylov.functions.function import Function
 from rbk_cli.krylov.functions.projected import Target
 from rbk_cli.krylov.result import Step
@@ -160,7 +160,10 @@ class Task:
 
     @cached_property
     def fill(self) -> Fill:
-        return predict_fill(self.op.matrix)
+        fill = predict_fill(self.op.matrix)
+        if self.route == "shift-invert" and self.op.kind == "sparse" and fill.flops > MOST_FLOPS:
+            return second_look(self.op.matrix, fill)  # before what was asked for is refused
+        return fill
 
     @cached_property
     def ritz_values(self) -> np.ndarray:

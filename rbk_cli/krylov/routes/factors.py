@@ -15,7 +15,7 @@ from rbk_cli.kernels.scipy_loops import absolute_sums
 from rbk_cli.kernels.threads import threaded_blas
 from rbk_cli.krylov import costs
 from rbk_cli.krylov.enclosure import in_double
-from rbk_cli.krylov.fill import Fill
+from rbk_cli.krylov.fill import MOST_FLOPS, Fill
 from rbk_cli.krylov.routes.offer import Inapplicable
 from rbk_cli.krylov.task import Task
 from rbk_cli.memory import fits, format_bytes
@@ -25,7 +25,6 @@ Solve = Callable[[np.ndarray], np.ndarray]
 _DOMINANT = 0.9  # of the rest of its row or column: a diagonal entry this large is a safe pivot
 _PIVOT_THRESHOLD = 1e-3  # which SuperLU's FAQ advises, with its symmetric mode, for such a matrix
 _MOST_ENTRIES = 2**31 // 30  # SuperLU reserves 30 times the entries of M, and counts in 32 bits
-_MOST_FLOPS = 1e12  # several minutes, during which SuperLU cannot be interrupted
 _SPARSE_COPIES = 8  # a number in the factors takes this many: its index, and room to grow
 
 
@@ -55,7 +54,7 @@ def factorization_cost(task: Task) -> float:
     if _is_better_dense(task):
         return costs.dense_factorization(task.op, task.hermitian)
     need = task.op.dtype.itemsize * fill.entries * _SPARSE_COPIES
-    if fill.flops > _MOST_FLOPS or not fits(need):
+    if fill.flops > MOST_FLOPS or not fits(need):
         raise Inapplicable(
             f"the shift-invert route would need about {format_bytes(need)} of memory and "
             f"{fill.flops:.0e} operations to factorize A. Use another route."

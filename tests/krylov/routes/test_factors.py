@@ -57,6 +57,18 @@ def test_a_shallow_graph_with_small_separators(name, made):
     assert (options["permc_spec"] == "COLAMD") == ("hub" in name or name == "arrow")
 
 
+@pytest.mark.parametrize("children", [2, 3])
+def test_a_named_route_is_not_refused_on_a_forecast_that_is_far_too_high(children):
+    """Each level of this tree is a path, so it is wide and does not fall apart."""
+    n = 60_000
+    k = np.arange(1, n)
+    W = sp.coo_array((np.ones(2 * n - 2), (np.r_[k, k], np.r_[(k - 1) // children, k - 1])), (n, n))
+    L, b = laplacian(W), np.random.default_rng(0).standard_normal(n)
+    assert predict_fill(L).flops > 1e12
+    x = funm_multiply("inv", L, b, shift=1, route="shift-invert").x
+    assert np.linalg.norm(L @ x + x - b) < 1e-9 * np.linalg.norm(b)
+
+
 @pytest.mark.parametrize("kind", ["saddle point", "hopping", "dominant"])
 def test_the_symmetric_mode_is_only_for_a_dominant_diagonal(kind, made):
     A = {
