@@ -71,7 +71,7 @@ def _block_size(ctx: click.Context, option: click.Parameter, text: str) -> int |
     ),
     default="adjacency",
     help="Which matrix is A. adjacency is the one in the file. gram is MᵀM for a matrix M of any "
-    "shape, and is never formed; --rhs is then the data c, and b = Mᵀc.",
+    "shape; --rhs is then the data c, and b = Mᵀc.",
 )
 @click.option(
     "--accuracy",

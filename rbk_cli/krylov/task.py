@@ -71,6 +71,8 @@ class Task:
     """What ``accuracy="entry"`` may cost, where it was not asked for."""
     units: np.ndarray | None = None
     """The diagonal of D, if ``op`` is D⁻¹·A·D. Its largest entry is 1."""
+    source: Operator | None = None
+    """The operator that the entries of A were read off, and rounded on the way."""
 
     def on(self, A: Any, b: np.ndarray) -> "Task":
         """The same request for another form or a principal part of A."""

@@ -39,4 +39,5 @@ def with_entries(task: Task) -> Task:
         columns.append(sp.csr_array(task.op.apply(np.eye(min(_PANEL, n - first), n, first))))
     task.log.matvecs += n
     require_finite(A := sp.vstack(columns).T.tocsr(), "A")
-    return in_good_units(task.on(A.toarray() if A.nnz > _DENSE * n**2 else A, task.sides.rows.T))
+    stored = task.on(A.toarray() if A.nnz > _DENSE * n**2 else A, task.sides.rows.T)
+    return in_good_units(replace(stored, source=task.op))

@@ -1,10 +1,12 @@
 """Direct solves, and what is factorized how."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.linalg as sl
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu, spsolve
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu, spsolve
 
 from rbk_cli import ConvergenceWarning, funm_multiply
 from rbk_cli.bench.jobs.systems import stokes
@@ -137,3 +139,19 @@ def test_a_large_grid_in_space_is_refused_before_it_is_factorized(monkeypatch):
     A = sp.kronsum(sp.kronsum(line, line), line)
     with pytest.raises(ValueError, match="operations to factorize"):
         funm_multiply("exp", A, np.ones(90**3), route="shift-invert")
+
+
+@pytest.mark.parametrize("shift", [1e-6, 1e-9, 1e-12])
+@pytest.mark.parametrize("kind", ["gram", "function", "in bad units"])
+def test_entries_read_off_an_operator_are_not_taken_for_exact(kind, shift):
+    M = np.exp(-(((np.linspace(0, 1, 300)[:, None] - np.linspace(0, 1, 100)) / 0.08) ** 2)) / 14
+    c = M @ np.sin(np.linspace(0, 5, 100)) + 0.01 * np.random.default_rng(0).standard_normal(300)
+    U, s, Vt = sl.svd(M, full_matrices=False)
+    d = 2.0 ** (np.arange(100) % 3 * 20 * (kind == "in bad units"))
+    A = LinearOperator((100, 100), lambda x: d * (M.T @ (M @ (x.ravel() / d))), dtype=float)
+    A = aslinearoperator(M).T @ aslinearoperator(M) if kind == "gram" else A
+    with warnings.catch_warnings(action="ignore"):
+        result = funm_multiply("inv", A, d * (M.T @ c), shift=shift)
+    exact = d * ((s / (s**2 + shift) * (c @ U)) @ Vt)
+    assert sl.norm(result.x - exact) <= 5 * result.error_estimate * sl.norm(exact)
+    assert result.converged or shift < 1e-6
