@@ -27,6 +27,10 @@ _UNREPEATABLE = (
     "{} does not repeat: two runs gave different results. So each command solves it again as a new "
     "version. To resume, draw all random numbers from rng, and keep no state between calls."
 )
+_UNCHECKED = (
+    "The method {} has saved rows only for other problems or sizes, so rbk cannot check it fully "
+    "for edits. The new rows count as its last version. To check it, also name an earlier problem."
+)
 
 _Method = tuple[str, str]  # a user's method: its name in the rows, and its digest
 
@@ -97,7 +101,9 @@ class _Checker:
             saved = self._runs.loc[self._runs["method"] == _as_saved(name), "method_version"]
             versions = _newest_first(saved, digest)
             fitting = [version for version in versions if verdicts.get(version)]
-            fitting += [version for version in versions[:1] if version not in verdicts]
+            if not fitting and versions and versions[0] not in verdicts:
+                fitting = versions[:1]
+                self._tell(_UNCHECKED.format(name))
             chosen[method] = fitting[0] if fitting else _unused(digest, versions)
             if not fitting and method in self._news:
                 self._tell(self._news[method].format(f"The method {name}"))

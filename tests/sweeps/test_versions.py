@@ -171,6 +171,13 @@ def test_new_cases_of_an_edited_method_do_not_join_the_old(run):
     assert before != after
 
 
+def test_a_method_that_cannot_be_checked_says_so(run, capsys):
+    method = Knob().method
+    for n, unchecked in [(12, False), (12, False), (10, True), ([8, 10], False)]:
+        run(method=method, n=n)
+        assert ("cannot check" in capsys.readouterr().err) == unchecked
+
+
 def test_a_method_that_failed_is_tried_again(run):
     def needy(A, b, f, *, ell):
         return b * np.loadtxt("k.txt") if ell == 1 else b

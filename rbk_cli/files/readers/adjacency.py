@@ -46,7 +46,10 @@ def two_columns(value: Any) -> tuple[str, str]:
     parts = next(csv.reader([" ".join(value.splitlines())])) if isinstance(value, str) else value
     names = [str(part).strip() for part in parts] if isinstance(parts, list | tuple) else []
     if len(names) != 2 or not all(names) or names[0] == names[1]:
-        raise InputError(f"columns must be two names or numbers, as in from,to, not {value!r}.")
+        hint = " The weight has an option of its own." * (len(names) == 3)
+        raise InputError(
+            f"columns must be two names or numbers, as in from,to, not {value!r}.{hint}"
+        )
     return names[0], names[1]
 
 

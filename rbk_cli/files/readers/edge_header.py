@@ -108,7 +108,9 @@ def twins(first: str, second: str) -> re.Match[str] | None:
 
 def are_swapped(first: str, second: str) -> bool:
     """Whether the names are a pair with its second name first, such as v and u."""
-    return bool(twins(first, second)) and not _TWINS.fullmatch(f"{_key(first)},{_key(second)}")
+    pair = f"{_key(first)},{_key(second)}"
+    backward = re.fullmatch(r"(?:to|target|dst)(\w+),(?:from|source|src)\1", pair)
+    return bool(backward or (twins(first, second) and not _TWINS.fullmatch(pair)))
 
 
 def skipped(row: TextRow, reason: str) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import combinations
 
 from rbk_cli.errors import InputError
 from rbk_cli.files.readers import edge_header as header
@@ -94,7 +95,9 @@ def _guess_ends(
         ids = ids and len(set(first)) == len(rows)
         paired = header.twins(*(names[place] for place in after))
         words = not any(map(is_number, cells_in(rows, *after)))
-        rival = max(after, others[0:3:2], key=lambda pair: _shared(rows, pair))
+        worded = [place for place in others if not all(map(is_number, cells_in(rows, place)))]
+        rivals = [after, *map(list, combinations(worded, 2))]
+        rival = max(rivals, key=lambda pair: _shared(rows, pair))
         if (paired and (ids or not _shared(rows, ends))) or (
             ids and words and _shared(rows, after)
         ):
@@ -104,7 +107,7 @@ def _guess_ends(
                 f"Column {ends[0] + 1} counts the rows, but is read as the source. If it is only "
                 f"a row number, {_reading(rows[0], after)}"
             )
-        elif (words or rival == after) and _shared(rows, rival) > 2 * _shared(rows, ends):
+        elif _shared(rows, rival) > 2 * _shared(rows, ends):
             notices.append(f"Other columns could hold the nodes: {_reading(rows[0], rival)}")
     if header.are_swapped(*(names[place] for place in ends)):
         notices.append(f"The names suggest the other direction: {_reading(rows[0], ends[::-1])}")

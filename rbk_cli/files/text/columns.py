@@ -180,8 +180,8 @@ def _read_cells(
 
 def _bad_row(row: TextRow, cause: str) -> InputError:
     return InputError(
-        f"line {row.line}: {cause}: {row.excerpt()}. "
-        "Fill in any empty cell. If the line is a total, a heading or a remark, start it with #."
+        f"line {row.line}: {cause}: {row.excerpt()}. Fill in any empty cell, and quote any that "
+        "holds the delimiter. If the line is a total, a heading or a remark, start it with #."
     )
 
 

@@ -179,6 +179,8 @@ def test_the_first_edge_as_it_was_understood(save, text, first):
         ("weight to from\n2 2 30 20\n1 .9 20 10\n", None, NUMBERED[:2], True),
         ("who,whom\nada,bob\nbob,cy\n", None, NAMED[:2], False),
         ("0,1\n10,20\n20,30\n30,10\n", None, NUMBERED[:3], False),
+        ("to_bank,from_bank,weight\nbob,ada,.9\ncy,bob,2\n", None, NAMED[:2], True),
+        ("no,who,verb,whom,km\n7,ada,x,bob,.9\n9,bob,y,cy,2\n", "km", NAMED[:2], True),
     ],
 )
 def test_the_advised_flag_reads_the_file_rightly(save, edges, text, weight, rows, weighted):
