@@ -242,3 +242,14 @@ def test_times_of_very_unlike_size():
 def test_shift_and_invert_is_refused_where_no_pole_is_safe():
     with pytest.raises(ValueError, match="no safe pole"):
         funm_multiply("exp", band(3000, 0, 0, 1), np.ones(3000), t=3000, route="shift-invert")
+
+
+def test_a_step_length_that_failed_is_not_tried_again_and_again():
+    """A wave with absorbing ends has its fastest modes in the corners that the ellipse cuts off."""
+    n = 300
+    G, ends = n * sp.diags_array([1.0, -1], offsets=[0, -1], shape=(n, n)), n * np.eye(n)[[-1, 0]]
+    A = sp.block_array([[-sp.diags_array(ends[0] / 2), G.T], [-G, -sp.diags_array(ends[1])]])
+    b = np.r_[np.exp(-(((np.arange(n) / n - 0.3) / 0.08) ** 2)), np.zeros(n)]
+    result = funm_multiply("exp", A, b, route="stepping")
+    assert sl.norm(result.x - sl.expm(A.toarray()) @ b) < 1e-9 * sl.norm(result.x)
+    assert result.matvecs < 6 * 2 * n  # an oscillation needs at least ‖A‖ = 2n

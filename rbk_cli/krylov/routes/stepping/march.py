@@ -18,6 +18,7 @@ _HARMLESS_LOSS, _WORST_LOSS = 30, 1e8  # a step may always lose the first, and n
 _SOME_DIGITS = 1e12  # a sum that lost less than this still shows how fast v grows
 _AIM = 0.75  # of the step that would lose all that is allowed
 _MOST_CHANGE = 64  # of the length, from one step to the next
+_FORGETTING = 1.5  # each good step lengthens the last that failed by this, as v may have changed
 _WIDEST_DISC = 400  # of τ·A; the series' coefficients span e to this power
 _LONGEST_SHARED = 2000  # terms past which a series of its own is cheaper for each time
 
@@ -67,6 +68,7 @@ class March:
         self.lengths = lambda W: lengths(W[:, : self.n])
         self.V, self.exponent = flow.start(V), np.zeros(len(V))
         self.latest = Point(0.0, V, self.exponent, np.ones(len(V)))
+        self.too_long = math.inf
         # A short first step removes the fast modes, or shows how fast v grows.
         width = extents(self.box, flow.direction * flow.duration)[0]
         likely_loss = _HARMLESS_LOSS * min(width, self.n**0.5)  # for a b that is mostly noise
@@ -92,6 +94,11 @@ class March:
             until = goal if count == 1 else time + (goal - time) / count
             yield self._attempt([*(stop for stop in ahead if stop < until), until])
 
+    def terms_left(self) -> float:
+        """If the steps keep their present length."""
+        step = min(self.step, rest := self.flow.duration - self.latest.time)
+        return expected_terms(self.box, self.flow.direction * step) * rest / step
+
     def _attempt(self, times: list[float]) -> list[Point]:
         start, d = self.latest.time, self.flow.direction
         tau, taus = times[-1] - start, [d * (time - start) for time in times]
@@ -111,8 +118,11 @@ class March:
             # What a first step loses is the fast modes, and they are now gone.
             change = _MOST_CHANGE if self.setting.bounded and not start else change
             self.step = max(tau * min(max(change, 1), _MOST_CHANGE), self.step * (change >= 1))
+            # The loss can set in all at once, so a harmless step says little about a longer one.
+            self.step = min(self.step, math.sqrt(tau * max(tau, self.too_long)))
+            self.too_long *= _FORGETTING
             return self._accept(sums, times, box)
-        self.step = tau * max(change, 0.1)
+        self.step, self.too_long = tau * max(change, 0.1), tau
         return []
 
     def _rounding(self, box: Box, tau: float) -> float:

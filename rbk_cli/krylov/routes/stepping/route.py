@@ -277,13 +277,12 @@ def _sweep(task: Task, leg: _Leg, B: np.ndarray, truncation: float) -> Sweep:
         if new:
             left_out = float(new[-1].left_out / new[-1].size.min())
             log.step(left_out, left_out + float(new[-1].rounding / new[-1].size.min()))
-        if (time := march.latest.time) == flow.duration:
+        if march.latest.time == flow.duration:
             return points
-        left = march.count * leg.term_cost * (flow.duration / time - 1) if time else math.inf
         if (
             len(log.history) >= limit
             or march.count > 2 * MOST_TERMS
-            or (yield Progress(leg.meter.spent, left))
+            or (yield Progress(leg.meter.spent, march.terms_left() * leg.term_cost))
         ):
             break
     if not march.latest.time:
