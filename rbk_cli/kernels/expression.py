@@ -103,6 +103,11 @@ def is_hermitian_by_structure(A: Any) -> bool:
     return known and _key(expression) == _key(parse(A, transposed=True, conjugated=True))
 
 
+def is_gram(A: Any) -> bool:
+    """Whether A is MᴴM for one stored M."""
+    return len(factors := parse(A)) == 2 and are_adjoints(*factors)
+
+
 def are_adjoints(left: Factor, right: Factor) -> bool:
     """Whether these are Mᴴ and M for one stored M."""
     if not (isinstance(left, Leaf) and isinstance(right, Leaf) and left.stored and right.stored):

@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rbk_cli.kernels.expression import is_gram
 from rbk_cli.kernels.operator import Operator, as_operator
-from rbk_cli.krylov.decomposition.blocks import norms
+from rbk_cli.krylov.decomposition.blocks import EPS, norm, norms
 from rbk_cli.krylov.decomposition.methods import Method
 from rbk_cli.krylov.decomposition.process import ritz_values
 from rbk_cli.krylov.enclosure import Enclosure, enclose, is_nonnegative_off_diagonal
 from rbk_cli.krylov.fill import MOST_FLOPS, Fill, predict_fill, second_look
 from rbk_cli.krylov.functions.function import Function
 from rbk_cli.krylov.functions.projected import Target
+from rbk_cli.krylov.outcome import CAUTION
 from rbk_cli.krylov.result import Step
 from rbk_cli.krylov.right_hand_sides import RightHandSides
 from rbk_cli.krylov.symmetry import PROBES, find_symmetry, random_probes, require_symmetry
@@ -71,8 +73,6 @@ class Task:
     """What ``accuracy="entry"`` may cost, where it was not asked for."""
     units: np.ndarray | None = None
     """The diagonal of D, if ``op`` is D⁻¹·A·D. Its largest entry is 1."""
-    source: Operator | None = None
-    """The operator that the entries of A were read off, and rounded on the way."""
 
     def on(self, A: Any, b: np.ndarray) -> "Task":
         """The same request for another form or a principal part of A."""
@@ -180,6 +180,19 @@ class Task:
         Z = random_probes(self.op.n, self.rng)
         self.log.matvecs += PROBES
         return Z, self.op.apply(Z)
+
+    @cached_property
+    def cancelled(self) -> float:
+        """The size of what cancels within an operator, such as K − WᵀW; else 0.
+
+        Its products have rounding errors of ε times that. They show as a failure to be linear.
+        """
+        if self.op.kind != "implicit" or is_gram(self.op.matrix):
+            return 0.0
+        Z, AZ = self.sample
+        self.log.matvecs += 1
+        noise = norm(self.op.apply(Z.mean(axis=0, keepdims=True)) - AZ.mean(axis=0)) / EPS
+        return CAUTION * noise if noise > CAUTION * norm(AZ) else 0.0
 
     def row_sizes(self, t: complex = 1.0, shift: complex = 0.0) -> np.ndarray:
         """Roughly the 2-norm of each row of t·A + shift·I."""

@@ -1,6 +1,7 @@
 """Problems in the units of their own fields. Unless a test expects it, a warning fails it."""
 
 import warnings
+from itertools import product
 
 import mpmath
 import numpy as np
@@ -14,7 +15,7 @@ from campaign.references import LONG, by_taylor_steps
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft, special, stats
-from scipy.sparse.linalg import aslinearoperator, spsolve
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, spsolve
 
 from rbk_cli import ConvergenceWarning, funm_multiply, scalar_function
 
@@ -330,3 +331,38 @@ def test_units_order_and_the_split_change_the_result_only_as_they_must(seed, f, 
     other = in_disguise(rng, Problem("", f, A, b, [0.7], lambda t, real: plain))
     (t,) = other.times
     assert_right(funm_multiply(f, other.A, other.b, t=t), other.exact(t, float))
+
+
+def inexact_operator(kind):
+    """And its matrix in long double."""
+    rng, O = np.random.default_rng(0), aslinearoperator  # noqa: E741
+    if kind == "convolution":  # its error is the same in every product
+        T = sl.toeplitz(c := np.exp(-((np.arange(100) / 6) ** 2)))
+        return LinearOperator(T.shape, lambda v: sl.matmul_toeplitz(c, v.ravel()), dtype=float), T
+    if kind == "centred":
+        X = rng.standard_normal((128, 40)) + 1e4
+        mean = X.mean(axis=0, keepdims=True)
+        exact = X.T.astype(LONG) @ X / 128 - mean.T.astype(LONG) @ mean
+        return O(X).T @ O(X) / 128 - O(mean).T @ O(mean), exact
+    K = (W := 1e3 * rng.standard_normal((30, 60))).T @ W + np.diag(np.linspace(1, 2, 60))
+    return O(K) - O(W).T @ O(W), K - W.T.astype(LONG) @ W
+
+
+@pytest.mark.parametrize(
+    ("kind", "f", "shift", "route"),
+    [
+        ("convolution", "inv", 1e-9, "auto"),
+        *product(["centred", "posterior"], ["inv"], [0], ["auto", "polynomial"]),
+        *product(["centred", "posterior"], ["exp"], [0], ["dense", "stepping"]),
+    ],
+)
+def test_the_rounding_within_an_operator_counts(kind, f, shift, route):
+    A, M = inexact_operator(kind)
+    M, b = (M + shift * np.eye(len(M), dtype=LONG)), random(len(M))
+    exact = sl.expm(M.astype(float)) @ b if f == "exp" else np.zeros(len(M), LONG)
+    for _ in range(4 * (f == "inv")):
+        exact += np.linalg.solve(M.astype(float), (b - M @ exact).astype(float))
+    with warnings.catch_warnings(action="ignore"):
+        result = funm_multiply(f, A, b, shift=shift, route=route, tol=1e-12)
+    assert np.linalg.norm(result.x - exact) <= 5 * result.error_estimate * np.linalg.norm(exact)
+    assert funm_multiply(f, A, b, shift=shift, route=route, tol=1e-3).converged

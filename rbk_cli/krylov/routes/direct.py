@@ -70,7 +70,7 @@ def _inverse_power(task: Task, target: Target) -> tuple[np.ndarray, float]:
 def _refined(task: Task, target: Target, solve: Solve, B: np.ndarray) -> tuple[np.ndarray, ...]:
     """x, and samples of its error. Long double takes over where double's residual is too coarse."""
     x = solve(B)
-    for real in (np.float64, np.longdouble)[: 1 + (HAS_LONG_DOUBLE and not task.source)]:
+    for real in (np.float64, np.longdouble)[: 1 + HAS_LONG_DOUBLE]:
         before = np.inf
         while True:
             X = ROUNDING_SCALES.astype(real) * x
@@ -88,9 +88,6 @@ def _refined(task: Task, target: Target, solve: Solve, B: np.ndarray) -> tuple[n
 def _products(task: Task, X: np.ndarray) -> np.ndarray:
     rows, A = X.reshape(-1, task.op.n), task.op.matrix
     task.log.matvecs += 2 * len(rows)  # a solve follows each
-    if task.source:  # only its own products show how far its entries were rounded
-        units = 1 if task.units is None else task.units
-        return (task.source.apply(rows * units) / units).reshape(X.shape)
     if X.real.dtype == np.float64:
         return task.op.apply(rows).reshape(X.shape)
     # einsum widens A piece by piece.

@@ -20,7 +20,7 @@ class Offer(NamedTuple):
     cost: float
     """Expected, in the units of ``costs``. Infinite if nothing can be said."""
     start: Callable[[], Run | Outcome | Task]
-    """A task is one for the rows of b, to be solved by a plan of its own."""
+    """A task is to be solved from the entries of its operator, by a plan of its own."""
     hope: float = math.inf
     """What it costs if all goes well, where that may be far less."""
     floor: float = 0.0

@@ -77,7 +77,11 @@ def _solve(task: Task) -> Run:
     if op.kind != "implicit":
         op = as_operator(op.matrix, hermitian=task.hermitian, reused=False)
     steps = defaults.choose_max_steps(_is_lanczos(task), start.width)
-    return run_recurrence(task, op, start, strategy, Projection, steps, product)
+
+    def project(H: np.ndarray, C: np.ndarray, scale: float) -> Projection:
+        return Projection(H, C, max(scale, task.cancelled))
+
+    return run_recurrence(task, op, start, strategy, project, steps, product)
 
 
 def _is_lanczos(task: Task) -> bool:

@@ -22,7 +22,7 @@ from rbk_cli.krylov.outcome import (
 from rbk_cli.krylov.routes import paper_rule
 from rbk_cli.krylov.routes.offer import Inapplicable, Offer
 from rbk_cli.krylov.routes.plan import Attempt, Budget, plan
-from rbk_cli.krylov.routes.read_off import as_rows
+from rbk_cli.krylov.routes.read_off import by_entries
 from rbk_cli.krylov.task import Task
 
 _log = logging.getLogger("rbk_cli")
@@ -103,7 +103,7 @@ def _advance(
     try:
         started = paused.running if paused else offer.start()
         if isinstance(started, Task):
-            return as_rows(started, run(started))
+            return by_entries(started, run)
         while not isinstance(started, Outcome):
             progress = started.send(None if budget else True)
             if budget and budget.is_spent(progress):

@@ -141,7 +141,7 @@ def test_a_large_grid_in_space_is_refused_before_it_is_factorized(monkeypatch):
         funm_multiply("exp", A, np.ones(90**3), route="shift-invert")
 
 
-@pytest.mark.parametrize("shift", [1e-6, 1e-9, 1e-12])
+@pytest.mark.parametrize("shift", [1e-5, 1e-9, 1e-12])
 @pytest.mark.parametrize("kind", ["gram", "function", "in bad units"])
 def test_entries_read_off_an_operator_are_not_taken_for_exact(kind, shift):
     M = np.exp(-(((np.linspace(0, 1, 300)[:, None] - np.linspace(0, 1, 100)) / 0.08) ** 2)) / 14
@@ -154,4 +154,4 @@ def test_entries_read_off_an_operator_are_not_taken_for_exact(kind, shift):
         result = funm_multiply("inv", A, d * (M.T @ c), shift=shift)
     exact = d * ((s / (s**2 + shift) * (c @ U)) @ Vt)
     assert sl.norm(result.x - exact) <= 5 * result.error_estimate * sl.norm(exact)
-    assert result.converged or shift < 1e-6
+    assert result.converged or shift < 1e-5

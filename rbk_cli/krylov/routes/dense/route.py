@@ -16,10 +16,10 @@ from rbk_cli.krylov.enclosure import in_double
 from rbk_cli.krylov.functions.callables import require_matrix_function
 from rbk_cli.krylov.functions.projected import Target, UndefinedError
 from rbk_cli.krylov.outcome import Outcome, settled_outcome, worst_ratio
+from rbk_cli.krylov.routes import read_off
 from rbk_cli.krylov.routes.dense import evaluate
 from rbk_cli.krylov.routes.dense.evaluate import Evaluation
 from rbk_cli.krylov.routes.offer import Inapplicable, Offer
-from rbk_cli.krylov.routes.read_off import as_rows, with_entries
 from rbk_cli.krylov.stopping.estimate import constant
 from rbk_cli.krylov.task import Task
 from rbk_cli.memory import fits, format_bytes
@@ -98,15 +98,15 @@ def _evaluations_cost(task: Task, slowdown: float = 1) -> float:
 
 
 def _offer(task: Task, way: str, cost: float, how: Evaluate) -> Offer:
-    copying = task.op.n * costs.product(task.op, 1) if task.op.kind == "implicit" else 0
-    return Offer("dense", way, copying + cost, partial(_solve, task, how))
+    if task.op.kind == "implicit":
+        cost = read_off.cost(task) + 2 * cost
+    return Offer("dense", way, cost, partial(_solve, task, how))
 
 
 def _solve(task: Task, how: Evaluate) -> Outcome:
     op = task.op
     if op.kind == "implicit":  # now its entries show, and with them better units
-        inner = with_entries(task)
-        return as_rows(inner, _solve(inner, how))
+        return read_off.by_entries(task, partial(_solve, how=how))
     A, C = in_double(op.matrix.toarray() if op.kind == "sparse" else op.matrix), task.sides.rows.T
     if op.kind != "dense" or task.claimed_hermitian is False:  # else the symmetry test sees to it
         require_finite(A, "A")

@@ -212,7 +212,7 @@ def _judged_sweep(task: Task, leg: _Leg) -> Generator[Progress, bool | None, Jud
         return points, {}
 
     def errors(amplification: growth.Growth, rounding: bool = True) -> dict[float, np.ndarray]:
-        size = leg.setting.box.radius
+        size = max(leg.setting.box.radius, task.cancelled)
         return {
             s: growth.relative_error(p, amplification, size, rounding) for s, p in points.items()
         }
