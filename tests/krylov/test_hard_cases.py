@@ -297,3 +297,22 @@ def test_a_faint_slow_mode_outlives_the_one_that_b_nearly_is(solve):
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         result = solve("exp", np.diag(spectrum), b)
     assert not result.converged or sl.norm(result.x - exact) <= 1e-8 * sl.norm(exact)
+
+
+@pytest.mark.parametrize("route", ["auto", "polynomial", "shift-invert"])
+@pytest.mark.parametrize("f", ["sign", "sqrt", "log"])
+def test_a_few_eigenvalues_beyond_the_line_where_f_jumps(f, route):
+    """The first Ritz values all lie on one side, where f is smooth."""
+    n, c = 150, 1e-3
+    k, b = np.arange(1, n + 1), np.random.default_rng(0).standard_normal(n)
+    A = sp.diags_array([-1 - c, 2, -1 + c], offsets=[-1, 0, 1], shape=(n, n))
+    eigenvalues = 2 - 2 * np.sqrt(1 - c * c) * np.cos(k * np.pi / (n + 1))
+    V = np.sqrt(2 / (n + 1)) * np.sin(np.outer(k, k) * np.pi / (n + 1))
+    units, t = ((1 + c) / (1 - c)) ** (k / 2), 1 if f == "sign" else 1j
+    shift = -t * eigenvalues[1:3].mean() - 20 * (f != "sign")
+    values = getattr(np, f)(t * eigenvalues + shift)
+    exact = units * (V @ (values * (V @ (b / units))))
+    with warnings.catch_warnings(action="ignore"):
+        result = funm_multiply(f, A, b, t=t, shift=shift, route=route)
+    assert result.converged or route != "auto"
+    assert not result.converged or sl.norm(result.x - exact) < 1e-8 * sl.norm(exact)

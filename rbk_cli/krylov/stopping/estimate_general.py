@@ -11,6 +11,7 @@ from rbk_cli.krylov.functions.projected import (
     UndefinedError,
     act,
     may_straddle_jump,
+    on_jump,
     padded,
     rounding_noise,
 )
@@ -34,21 +35,33 @@ def general_estimate(
     moved = p.perturbed(rng)
     inverting = np.zeros_like(floor) if moved is None else _distance(target, moved, p.C, y)
     floor += inverting
-    ritz = np.linalg.eigvals(T) if f.singular or scan or len(p.outline) else np.empty(0)
+    ritz = np.linalg.eigvals(T) if f.singular or f.jump or scan or len(p.outline) else np.empty(0)
     ambiguous = may_straddle_jump(target, M, ritz, p.scale)
     if not len(p.R):
         return Estimate(y, np.zeros_like(floor), floor, ambiguous)
     truncation = _stand_in_error(target, p, T, rng)
-    if len(p.outline):
+    if len(points := np.concatenate([p.outline, _across_jump(target, ritz, p.scale)])):
         errors_at = partial(_errors_at, p, schur(p.H, "complex"), y, inverting)
         largest = np.abs(target.near(ritz)).max()
-        around = capped_errors(errors_at, p.outline, target.near(p.outline), largest)
+        around = capped_errors(errors_at, points, target.near(points), largest)
         truncation = np.maximum(truncation, around.max(axis=0))
     if scan and np.abs(ritz.imag).max() <= _REAL * np.ptp(ritz.real):
         errors_at = partial(_errors_at, p, schur(p.H, "complex"), y, inverting)
         ends = (ritz.real.min(), ritz.real.max())
         truncation = np.maximum(truncation, scanned_error(target, p, ends, errors_at))
     return Estimate(y, truncation, floor, ambiguous)
+
+
+def _across_jump(target: Target, ritz: np.ndarray, scale: float) -> np.ndarray:
+    """The nearest places beyond the line where f jumps. Eigenvalues there leave no trace in T."""
+    if not target.f.jump:
+        return np.empty(0)
+    z = (target.t * ritz + target.shift).astype(complex)
+    z = z[~on_jump(target, z[:, np.newaxis], scale)]
+    if target.f.branch_cut:
+        z = z[z.real < 0]
+    foot = z.real if target.f.branch_cut else 1j * z.imag
+    return (foot + _STRETCH * (foot - z) - target.shift) / target.t
 
 
 def _distance(target: Target, H: np.ndarray, C: np.ndarray, y: np.ndarray) -> np.ndarray:
