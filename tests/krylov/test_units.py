@@ -366,3 +366,10 @@ def test_the_rounding_within_an_operator_counts(kind, f, shift, route):
         result = funm_multiply(f, A, b, shift=shift, route=route, tol=1e-12)
     assert np.linalg.norm(result.x - exact) <= 5 * result.error_estimate * np.linalg.norm(exact)
     assert funm_multiply(f, A, b, shift=shift, route=route, tol=1e-3).converged
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rounding_beside_a_penalty_is_not_called_an_overflow(seed):
+    A = sp.block_diag([[[1e60]], T(10), [[1e60]]]) + sp.eye_array(12, k=1) + sp.eye_array(12, k=-1)
+    with pytest.warns(ConvergenceWarning):
+        funm_multiply("exp", A, random(12), t=-0.3, ell=5, method="rgbl", max_steps=48, seed=seed)

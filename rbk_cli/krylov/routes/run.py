@@ -9,6 +9,7 @@ import numpy as np
 
 from rbk_cli.errors import InputError
 from rbk_cli.krylov import costs
+from rbk_cli.krylov.decomposition.blocks import EPS
 from rbk_cli.krylov.functions.projected import UndefinedError
 from rbk_cli.krylov.outcome import (
     BEST_POSSIBLE,
@@ -139,7 +140,7 @@ def _best(task: Task, results: list[Outcome | InputError | _Paused]) -> Outcome:
     undefined = [each for each in results if isinstance(each, UndefinedError)]
     if best and best.error < 1:
         return best
-    if task.f.singular and task.hermitian and _has_huge_rows(task):
+    if (task.hermitian if task.f.singular else undefined) and _has_huge_rows(task):
         advice = (
             "Some rows of A are so much larger than others that rounding hides its small "
             "eigenvalues. If they are penalties, remove their unknowns."
@@ -152,4 +153,6 @@ def _best(task: Task, results: list[Outcome | InputError | _Paused]) -> Outcome:
 
 def _has_huge_rows(task: Task) -> bool:
     sizes = task.row_sizes(task.longest.t, task.longest.shift)
+    if not task.f.singular and EPS * sizes.max() < 1:  # too little rounding to feign an overflow
+        return False
     return bool((sizes[sizes > 0] < BEST_POSSIBLE * sizes.max()).any())
