@@ -101,15 +101,13 @@ def sum_series(
     term, weights = terms.make(F, W), a.tolist()
     earlier = _EarlierSums([table for table, _ in tables[:-1]], F, W) if len(taus) > 1 else None
     squares, k, wanted = [float(np.square(lengths(V)).sum())], 0, accuracy
-    largest = 0.0
+    largest, alpha, beta = 0.0, 1 / gamma, -c / gamma
     while True:
         # The largest term so far stands for those to come: they can be large and small in turn.
         enough = max(int(np.count_nonzero(rest > wanted / 2)) - 1, least)
         goal = min(enough, k + _BATCH, len(a) - 1)
         for k in range(k + 1, goal + 1):  # noqa: B020
-            squares.append(
-                term(before, F, W, 1 / gamma, -c / gamma, -q * (1 + (k == 2)), weights[k])
-            )
+            squares.append(term(before, F, W, alpha, beta, -2 * q if k == 2 else -q, weights[k]))
             before, F = F, before
             if earlier:
                 earlier.add(F)
