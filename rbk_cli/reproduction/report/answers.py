@@ -24,9 +24,10 @@ _WITH_PRODUCT = {
 }
 # From the paper-size results that came with rbk 0.1.0 and 0.2.0, each on two cores.
 _OTHER_MACHINES = (
-    "The saving also depends on the machine. For Phillips from ℓ = 1 to 20 with the product that "
-    "reads one triangle, we measured 40% more time on an Intel Xeon, and predicted 8% less on an "
-    "AMD EPYC."
+    "The saving also depends on the machine. On an AMD EPYC with AVX-512, 15 columns of the full "
+    "product cost at most 1.3 times one, and the finding held, with 25% to 70% less time. For "
+    "Phillips from ℓ = 1 to 20 with the product that reads one triangle, we predicted 8% less time "
+    "on that machine, and measured 40% more on an Intel Xeon."
 )
 _THAT_CLAIM = ("phillips", "rcbl-time-1-20")
 
@@ -79,6 +80,7 @@ def time(sources: Sources, claims: list[PlacedJudgement]) -> Answer:
         _paper(cases) if cases else "less time",
         ". ".join(ours) or "not timed at the paper's size",
         sentences,
+        "on this machine" if any(evidence.full_size for evidence, _ in cases) else "",
     )
 
 
@@ -206,7 +208,7 @@ def networks(sources: Sources, claims: list[PlacedJudgement]) -> Answer:
         lead = changes([100 * (printed[name] / printed.drop(name).min() - 1)])
         here = changes([judgement.ours.value]) + ", a tie" * judgement.tie
         paper.append(f"{name.upper()} on {network}: {lead} time than the next")
-        ours.append(f"{network}: {here}")
+        ours.append(f"{name.upper()} on {network}: {here}")
         sentences.append(
             f"On {network} the paper's fastest is {name.upper()}, with a median time {lead} than "
             f"the next. Against the better of the other two we measure {here}."

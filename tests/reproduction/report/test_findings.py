@@ -56,6 +56,7 @@ def test_a_saving_larger_than_the_papers_reads_as_one(findings, made_up):
 def test_a_loss_reads_as_one(findings, made_up):
     found = findings(made_up(time_s=lambda rows: rows["ell"] * (2 + (rows["method"] == "rcbl"))))
     assert found["time"].outcome.startswith("Does not hold")
+    assert found["time"].outcome.endswith("on this machine")
     assert "we measure 650% to 1400% more" in found["time"].answer.text
     assert "ahead in time on 0 of 1 problems" in found["ranking"].answer.text
     assert "takes 50% more" in found["ranking"].answer.text
