@@ -13,7 +13,7 @@ from rbk_cli.krylov.names import ACCURACIES, ROUTES
 def _number(ctx: click.Context, option: click.Parameter, text: str) -> complex:
     from rbk_cli.files.text.numbers import parse_number
 
-    value = None if "," in text else parse_number(text)
+    value = parse_number(text)
     if value is None or not cmath.isfinite(value):
         raise click.BadParameter(f"{text!r} is not a finite number such as 0.5, -5i or 1+2j.")
     return value
@@ -21,6 +21,12 @@ def _number(ctx: click.Context, option: click.Parameter, text: str) -> complex:
 
 def _numbers(ctx: click.Context, option: click.Parameter, text: str) -> list[complex]:
     return [_number(ctx, option, part) for part in text.split(",")]
+
+
+def _shift(ctx: click.Context, option: click.Parameter, text: str) -> complex:
+    if "," in text:
+        raise click.BadParameter(f"{text!r} is not one number such as 0.5. Only --t takes a list.")
+    return _number(ctx, option, text)
 
 
 def _tolerance(ctx: click.Context, option: click.Parameter, value: float) -> float:
@@ -60,7 +66,7 @@ def _block_size(ctx: click.Context, option: click.Parameter, text: str) -> int |
     callback=_numbers,
     help="The factor on A, such as -0.5 or -5i. Several give a column each.",
 )
-@click.option("--shift", default="0", metavar="S", callback=_number, help="Adds S·I to t·A.")
+@click.option("--shift", default="0", metavar="S", callback=_shift, help="Adds S·I to t·A.")
 @click.option("--undirected", is_flag=True, help="Read a graph's edges as going both ways.")
 @columns_option
 @weight_option

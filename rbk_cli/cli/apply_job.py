@@ -28,6 +28,7 @@ from rbk_cli.krylov.arguments import checked_task
 from rbk_cli.krylov.decomposition.methods import find_method
 from rbk_cli.krylov.functions.callables import scalar_function
 from rbk_cli.krylov.functions.named import find_function
+from rbk_cli.krylov.result import Result
 from rbk_cli.krylov.right_hand_sides import OutOfRange
 from rbk_cli.krylov.task import Task
 from rbk_cli.user_code import load_code, names_code, require_entrywise
@@ -78,6 +79,8 @@ def run_job(
     b = _right_hand_side(rhs, content, seed, encoding)
     if operator == "gram":
         A, b = gram(A), adjoint_times(A, b)
+        if rhs == "ones":
+            _note("Every entry of the data c is 1. Give your own with --rhs.")
     elif operator != "adjacency":
         A = laplacian(A, normalized=operator != "laplacian")
         if not hermitian:
@@ -122,11 +125,7 @@ def run_job(
     result = found.result
     if mapped:
         _say(f"The matrix is {_symmetry(A, result.hermitian)}.")
-    _say(
-        f"{result.status}: method {result.method}, ell = {result.ell}, "
-        f"{counted(result.steps, 'step')}, error estimate {result.error_estimate:.1e}, "
-        f"{result.time_s:.3g} s, route {result.route}"
-    )
+    _say(_describe_result(result, task))
 
     solution = solution_of(result.x)
     if top:
@@ -160,7 +159,7 @@ def _shift_flags(shift: complex | None) -> str:
     if shift is None:
         return ""
     imaginary = f"{shift.imag:+.15g}i" if shift.imag else ""
-    return f" Pass --normalize, or --shift {shift.real:.15g}{imaginary} for that."
+    return f" The flags are --normalize and --shift {shift.real:.15g}{imaginary} respectively."
 
 
 @contextmanager
@@ -207,6 +206,17 @@ def _describe_matrix(name: str, content: MatrixFile, hermitian: bool | None, ope
     if content.first_edge:
         facts += f"; first edge {content.first_edge}"
     return f"Read {name} as {content.format}: {facts}"
+
+
+def _describe_result(result: Result, task: Task) -> str:
+    """The method is named only on the routes that run one, and not after a direct solve."""
+    inverted = result.route == "shift-invert" and not task.f.inverse_power
+    ran = result.route == "polynomial" or inverted
+    method = f"method {result.method}, ell = {result.ell}, " if ran else ""
+    return (
+        f"{result.status}: {method}{counted(result.steps, 'step')}, "
+        f"error estimate {result.error_estimate:.1e}, {result.time_s:.3g} s, route {result.route}"
+    )
 
 
 def _symmetry(A: Any, hermitian: bool) -> str:

@@ -47,20 +47,25 @@ def answer(task: Task, printed: Rows, by_default: bool) -> Answer:
         return Answer(result, notes, whole.shift)
 
     sizes, rows = np.abs(result.x), printed(result.x)
-    remedy = "A smaller --tol lowers the level."
-    if task.keeps_signs and (sizes < _FEW_DIGITS * whole.level)[:, rows].any():
-        if by_default and task.is_free and (better := _entry_by_entry(task)):
-            return Answer(better, ["Each entry has its own accuracy, since some are very small."])
-        remedy = (
-            "--accuracy entry gives each its own accuracy, if b has one sign and t is not huge."
-        )
-    if count := (noise := sizes < whole.level).sum():
-        among = "" if isinstance(rows, slice) else f" Among those kept: {noise[:, rows].sum()}."
-        notes.append(
-            f"{count} of {noise.size} entries lie below the error level, so their signs and order "
-            f"mean nothing.{among} {remedy}"
-        )
+    doubtful = (sizes < _FEW_DIGITS * whole.level)[:, rows].any()
+    may_go_on = by_default and task.is_free and doubtful and task.keeps_signs
+    if may_go_on and (better := _entry_by_entry(task)):
+        return Answer(better, ["Each entry has its own accuracy, since some are very small."])
+    if (noise := sizes < whole.level).any():
+        notes.append(_noise_note(task, noise, rows))
     return Answer(result, notes)
+
+
+def _noise_note(task: Task, noise: np.ndarray, rows: np.ndarray | slice) -> str:
+    note = (
+        f"{noise.sum()} of {noise.size} entries are smaller than the estimated error, so their "
+        "signs and order mean nothing."
+    )
+    if not isinstance(rows, slice):
+        note += f" The rows that --top keeps hold {noise[:, rows].sum() or 'none'} of them."
+    if task.keeps_signs:
+        return f"{note} Try --accuracy entry, if b has one sign and t is not huge."
+    return f"{note} A smaller --tol lowers the error."
 
 
 def _entry_by_entry(task: Task) -> Result | None:

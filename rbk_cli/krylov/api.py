@@ -82,7 +82,7 @@ def funm_multiply(
     route
         "polynomial" (the paper's methods), "shift-invert", "stepping", "dense" or "auto"; see
         docs/routes.md. If you set ``method``, ``ell``, ``reorth``, ``max_steps`` or ``max_basis``,
-        then "auto" takes the polynomial route.
+        then "auto" takes the polynomial route, unless ``accuracy`` is "entry".
     method
         "rcba", "rgba" or "rlba" (Arnoldi), or "rcbl", "rgbl" or "rlbl" (Lanczos); see
         docs/methods.md. "auto" takes Lanczos only if A is Hermitian, and usually takes classical

@@ -110,7 +110,8 @@ def _draw_rdbi(axes: Axes, steps: pd.DataFrame, looks: dict[int, Look], floor: f
         if (zeros := spread["mean"] == 0).any():
             axes.plot(shown["mean"][zeros], "v", ms=6, mfc="w", mec=look["color"], clip_on=False)
     if steps.empty:
-        axes.text(0.5, 0.8, "No RDBI recorded", transform=axes.transAxes, ha="center", color=GREY)
+        note = "No RDBI recorded,\nonly the final error"
+        axes.text(0.5, 0.8, note, transform=axes.transAxes, ha="center", color=GREY)
 
 
 def _draw_bars(axes: Axes, runs: pd.DataFrame, column: str, looks: dict[int, Look]) -> None:

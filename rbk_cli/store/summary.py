@@ -118,7 +118,7 @@ def _fastest(group: pd.DataFrame) -> str:
     if best.ell > 1 and not single.empty:
         text += f", {single.min() / best.time_s_median:.2f} times as fast as ell = 1"
     if left_out := len(group) - len(accurate):
-        text += f" (leaving out {left_out} not known to have finished accurately)"
+        text += f" (leaving out {left_out} of {len(group)} cases, as failed or not shown accurate)"
     if math.isnan(best.rel_error_max):
         text += ". The true error is unknown: this problem has no reference solution."
     else:

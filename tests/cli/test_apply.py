@@ -43,6 +43,24 @@ def test_says_what_it_understood_and_prints_only_the_result():
     assert close(x, expm(np.eye(N) - 0.5 * L).sum(axis=1))
 
 
+@pytest.mark.parametrize(
+    ("flags", "ran"),
+    [
+        ("exp --route dense", False),
+        ("exp --route stepping", False),
+        ("inv --route shift-invert", False),
+        ("sqrt --route shift-invert", True),
+    ],
+)
+def test_names_a_method_only_if_one_ran(flags, ran):
+    run = apply(f"L.mtx --function {flags}")
+    assert run.exit_code == 0 and ("method rcbl" in run.stderr) == ran
+
+
+def test_gram_says_that_it_has_no_data():
+    assert "data c is 1" in apply("L.mtx --operator gram --function exp").stderr
+
+
 def test_several_complex_times_and_right_hand_sides():
     B = np.random.default_rng(0).standard_normal((N, 2))
     np.savetxt("B.csv", B, delimiter=",")
@@ -193,6 +211,7 @@ def test_a_mapped_file_is_read_only_by_the_solver(monkeypatch, A, symmetry):
         ("--function exp --t nan", "--t"),
         ("--function exp --tol nan", "--tol"),
         ("--function exp --shift 0,5", "--shift"),
+        ("--function inv --shift 0.1,0.01", "Only --t takes a list"),
         ("--function exp --route fast", "--route"),
         ("--function exp --top 0", "--top"),
         ("--function exp --operator modularity", "--operator"),
@@ -267,7 +286,7 @@ def test_entries_that_would_be_noise_get_their_own_accuracy(flags):
     exact = lollipop()
     run = apply(f"A.npy --function exp {flags} -o x.npy")
     np.testing.assert_allclose(np.load("x.npy"), exact, rtol=1e-9)
-    assert "error level" not in run.stderr
+    assert "smaller than the estimated error" not in run.stderr
 
 
 def test_entries_that_are_not_printed_need_no_second_solve():
@@ -281,7 +300,7 @@ def test_entries_that_are_not_printed_need_no_second_solve():
 def test_noise_is_counted_with_what_to_try(flags, remedy):
     lollipop()
     assert re.search(
-        f"of 100 entries lie below.*{remedy}", apply(f"A.npy --function exp {flags}").stderr
+        f"of 100 entries are smaller.*{remedy}", apply(f"A.npy --function exp {flags}").stderr
     )
 
 

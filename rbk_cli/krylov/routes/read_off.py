@@ -4,6 +4,7 @@ Unlike those of a stored matrix, these entries are not exact. So the task is sol
 with entries that are as good, and the difference counts as an error.
 """
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,6 +24,7 @@ from rbk_cli.krylov.task import Log, Task
 from rbk_cli.krylov.units import in_good_units
 from rbk_cli.memory import fits
 
+_log = logging.getLogger("rbk_cli")
 _PANEL = 64  # columns at a time
 _DENSE = 0.1  # the share of nonzeros from which an array is the better form
 _COPIES = 12  # of A: two readings and their difference, each with its indices
@@ -45,6 +47,7 @@ def by_entries(task: Task, solve: Callable[[Task], Outcome]) -> Outcome:
     inner = in_good_units(task.on(_stored(A), task.sides.rows.T))
     outcome = solve(inner)
     if outcome.error < 1:
+        _log.info("Solving again, to see how much the rounding in those entries matters.")
         op = as_operator(_stored(_as_good(task, inner)), reused=False)
         try:
             moved = solve(replace(inner, op=op, log=Log(0.0, None))).x - outcome.x

@@ -50,7 +50,8 @@ def run(task: Task) -> Outcome:
             continue
         if offer.way in paused and budget.is_spent(paused[offer.way].progress):
             continue
-        _log.info("Trying %s (route %s), because %s.", offer.way, offer.route, attempt.reason)
+        route = "" if offer.route == "auto" else f" (route {offer.route})"
+        _log.info("Trying %s%s, because %s.", offer.way, route, attempt.reason)
         result = _advance(offer, paused.pop(offer.way, None), budget)
         if isinstance(result, Outcome):
             result = _compared(task, offer, result, ended)

@@ -43,7 +43,7 @@ def offers_for_entries(task: Task, ways: list[Callable[[Task], Offer]]) -> list[
             problem = problem or str(refusal)
     if offers := [o for o in offers if task.route in ("auto", o.route) and o.cost < task.patience]:
         return offers
-    problem = problem or f"the {task.route} route cannot give that here."
+    problem = problem or f"the {task.route} route cannot give that here. Do not name a route."
     raise InputError(f"each entry cannot have its own accuracy: {problem}")
 
 
