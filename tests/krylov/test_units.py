@@ -373,3 +373,19 @@ def test_rounding_beside_a_penalty_is_not_called_an_overflow(seed):
     A = sp.block_diag([[[1e60]], T(10), [[1e60]]]) + sp.eye_array(12, k=1) + sp.eye_array(12, k=-1)
     with pytest.warns(ConvergenceWarning):
         funm_multiply("exp", A, random(12), t=-0.3, ell=5, method="rgbl", max_steps=48, seed=seed)
+
+
+def test_noise_in_the_estimate_does_not_keep_a_solve_from_ending():
+    """log(I − N) for an input-output table whose goods are counted in very different units."""
+    n, rng = 2000, np.random.default_rng(1)
+    places = (n * rng.random(8 * n) ** 2).astype(int), np.repeat(np.arange(n), 8)
+    N = sp.csr_array((rng.lognormal(0, 1.5, 8 * n), places), shape=(n, n))
+    N = N @ sp.diags_array(rng.uniform(0.4, 0.9, n) / N.sum(axis=0))
+    units = 10 ** rng.uniform(-5, 5, n)
+    N, b = sp.diags_array(1 / units) @ N @ sp.diags_array(units), rng.lognormal(15, 3, n) / units
+    term, exact = b, 0
+    for k in range(1, 400):
+        term = N @ term
+        exact = exact - term / k
+    result = funm_multiply("log", sp.eye_array(n) - N, b, tol=2e-11, max_steps=130)
+    assert_right(result, exact, 2e-9)

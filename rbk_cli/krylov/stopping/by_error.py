@@ -15,7 +15,8 @@ from rbk_cli.krylov.stopping.schedule import Schedule
 from rbk_cli.krylov.task import Task
 
 _OVERFLOWING_STEPS = 50  # an entire f that is not finite on H for so long will not become so
-_UNDER_WAY = 0.1  # restarts that have brought the error below this are converging
+_UNDER_WAY = 0.1  # a solve that has brought the error below this is past its slow start
+_LONG_WAIT = 1.4  # times the steps so far: an error that has not halved by then has stalled
 
 
 def solve_by_error(process: Process, task: Task, project: Project, usual_steps: int) -> Run:
@@ -29,6 +30,9 @@ def solve_by_error(process: Process, task: Task, project: Project, usual_steps: 
         if schedule.is_due() or last or restart:
             try:
                 check = judge.assess()
+                if judge.thorough and good and _is_amplified_noise(process, check, good):
+                    floor = check.floor + check.truncation
+                    check = replace(check, truncation=np.zeros_like(floor), floor=floor)
                 if (check.settled(tol) or process.exhausted) and not judge.thorough:
                     check = yield from judge.confirm(check, usual_steps, schedule.spent)
                 if last or check.settled(tol):
@@ -49,6 +53,17 @@ def solve_by_error(process: Process, task: Task, project: Project, usual_steps: 
         if process.full:
             process.make_room(good.ys if restart and good else None)
         process.step()
+
+
+def _is_amplified_noise(process: Process, check: Check, before: Check) -> bool:
+    """Arnoldi's estimate of the truncation ends in rounding noise, which no step lowers.
+
+    Times the amplification, that noise can lie above tol. It shows as an estimate that had met tol
+    without the amplification, and now no longer falls.
+    """
+    if process.recurrence.lanczos or check.q < _LONG_WAIT * before.q:
+        return False
+    return before.error / 2 < check.error < _UNDER_WAY
 
 
 def _without_f(
