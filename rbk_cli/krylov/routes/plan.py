@@ -142,8 +142,12 @@ def _whole_if_cheap(task: Task, short: float) -> Iterator[Attempt]:
         limit += _CHECKS * costs.check(_SHORT_SOLVE, task.hermitian, task.effort)
     ways: list[Way] = [direct.offer if task.f.inverse_power else dense.offer, dense.entrywise_offer]
     for offer in _offers(task, ways if task.has_entries else [read_off.offer]):
-        if offer.cost <= limit:
-            yield Attempt(offer, "the matrix is small")
+        if offer.cost > limit:
+            continue
+        for series in _offers(task, [stepping.offer] if offer.cost > 2 * short else []):
+            if series.cost < short:
+                yield Attempt(series, "it is cheap", Budget(offer.cost, offer.cost))
+        yield Attempt(offer, "the matrix is small")
 
 
 def _suits_a_series(task: Task) -> bool:

@@ -33,6 +33,9 @@ def random(n):
     ("f", "A", "t", "route"),
     [
         ("exp", laplacian(8), 1, "dense"),
+        ("exp", laplacian(200), 1, "stepping"),
+        ("exp", laplacian(200), 1e4, "dense"),
+        ("exp", np.triu(np.ones((160, 160))) - np.tril(np.ones((160, 160))), 3, "dense"),
         ("exp", laplacian(5000), 1, "stepping"),
         ("exp", laplacian(5000), 500j, "stepping"),
         ("exp", laplacian(5000), 1e5, "shift-invert"),

@@ -76,10 +76,12 @@ def by_jacobi(target: Target, A: np.ndarray, C: np.ndarray, rng: np.random.Gener
 
     M = target.argument(A)
     y, largest = evaluate(M)
+    if not (least := CAUTION * EPS * largest) < np.abs(y).max():  # spare the dear trials
+        return Evaluation(y, np.full(y.shape, least))
     terms = abs(target.t) * np.abs(A) + abs(target.shift) * np.eye(len(A))
     others = [evaluate(M + CAUTION * EPS * terms * rng.standard_normal(M.shape))[0] for _ in (1, 2)]
     moves = np.nan_to_num(np.abs(others - y).max(axis=0), nan=np.inf)
-    return Evaluation(y, moves + CAUTION * EPS * largest)
+    return Evaluation(y, moves + least)
 
 
 def by_perturbation(

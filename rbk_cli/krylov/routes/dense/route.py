@@ -38,13 +38,20 @@ _ENOUGH = (0.01, 1, np.inf)
 
 def offer(task: Task) -> Offer:
     _require_room(task)
-    if task.hermitian:
-        cost = costs.eigenvectors(task.op.n) + costs.CHECK / 2 * len(task.targets)
+    if task.hermitian or _is_skew(task):
+        parts = 1 if task.hermitian and task.op.dtype.kind == "f" else 2
+        cost = parts * costs.eigenvectors(task.op.n) + costs.CHECK / 2 * len(task.targets)
     else:
         cost = _evaluations_cost(task)
     made = _offer(task, "f of the whole matrix", cost, _usual)
     # A direct solve is the better way to an inverse.
     return made._replace(in_reserve=True) if task.f.inverse_power and task.has_entries else made
+
+
+def _is_skew(task: Task) -> bool:
+    """As far as the enclosure shows. exp then goes by the eigenvectors of i·A."""
+    enclosure = task.enclosure if task.f.phi_terms and task.op.n >= _EIGENVECTORS_FROM else None
+    return enclosure is not None and enclosure.box.left == enclosure.box.right == 0
 
 
 def entrywise_offer(task: Task) -> Offer:
