@@ -37,7 +37,8 @@ def tuned(job: BenchJob, limit_s: float) -> Trial:
         trial = tried(factor * job.tol, 1)
         if trial.outcome != "wrong":
             break
-    return quickest([trial, tried(factor * job.tol, default_threads())])
+    threaded = tried(factor * job.tol, default_threads())
+    return quickest([trial, threaded]) if threaded.right else trial  # a tighter tol may be right
 
 
 def by_quspin(job: BenchJob, tol: float, threads: int) -> Solve:

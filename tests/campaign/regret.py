@@ -8,6 +8,7 @@ import warnings
 from contextlib import suppress
 from functools import partial
 from time import perf_counter
+from traceback import walk_stack
 
 import click
 import numpy as np
@@ -31,8 +32,10 @@ class TooLate(BaseException):
 def seconds(solve, limit):
     """Of one try. Infinite unless it converges within the limit."""
 
-    def ring(*_):
-        raise TooLate
+    def ring(_, frame):
+        if not any("numba" in each.f_code.co_filename for each, _ in walk_stack(frame)):
+            raise TooLate
+        signal.setitimer(signal.ITIMER_REAL, limit)  # the compiler must not be cut short
 
     signal.signal(signal.SIGALRM, ring)
     with warnings.catch_warnings(action="ignore"), suppress(InputError, TooLate):
