@@ -92,19 +92,20 @@ def _named(offers: list[Offer], reason: str) -> Iterator[Attempt]:
 def _automatic(task: Task) -> Iterator[Attempt]:
     short = _SHORT_SOLVE * costs.krylov_step(task.op, len(task.sides.rows), 2) + 2 * costs.CHECK
     if small := _is_small(task):
+        # Reading off an operator's entries takes two whole solves.
+        if not task.has_entries and (task.hermitian or task.op.n <= _SHORT_SOLVE):
+            yield _first_look(task, short)
         yield from _whole_if_cheap(task, short)
     krylov = polynomial.offer(task)
     promising = not (task.f.phi_terms and (small or _suits_a_series(task)))
-    look = short + 2 * costs.check(_SHORT_SOLVE, False, 1)  # it takes two to see any progress
-    first_look = Attempt(krylov, "it often ends within a few steps", Budget(look, 3 * look))
     if promising and not small:
-        yield first_look
+        yield _first_look(task, short)
 
     # A cheap series goes before the forecast of the fill, which could take longer than it does.
     series = _offers(task, [stepping.offer])
     expected = cache(partial(polynomial.expected_cost, task))
     if not (series or promising or task.has_entries):
-        yield first_look
+        yield _first_look(task, short)
     if series and series[0].cost < max(2 * short, costs.least_factorization(task.op)):
         if series[0].cost > short:
             yield from _trial(krylov, series[0], promising, expected())
@@ -127,6 +128,12 @@ def _automatic(task: Task) -> Iterator[Attempt]:
     # beyond a Krylov space too, unless b lies in a small one.
     patience = short if task.f.phi_terms and not series else max(costs.PATIENCE / 10, 60 * short)
     yield Attempt(krylov, "nothing better is left", Budget(patience, 10 * patience))
+
+
+def _first_look(task: Task, short: float) -> Attempt:
+    look = short + 2 * costs.check(_SHORT_SOLVE, False, 1)  # it takes two to see any progress
+    reason = "it often ends within a few steps"
+    return Attempt(polynomial.offer(task), reason, Budget(look, 3 * look))
 
 
 def _is_small(task: Task) -> bool:

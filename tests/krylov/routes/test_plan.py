@@ -41,6 +41,7 @@ def random(n):
         ("exp", laplacian(5000), 1e5, "shift-invert"),
         ("inv", laplacian(1000), 1, "shift-invert"),
         ("exp", aslinearoperator(laplacian(5000)), 3000j, "stepping"),
+        ("exp", aslinearoperator(laplacian(8)), 1, "polynomial"),
         ("invsqrt", laplacian(20, 20, 20), -1, "polynomial"),
     ],
 )
