@@ -8,6 +8,7 @@ from functools import cached_property
 import pandas as pd
 
 from rbk_cli.gallery.registry import ProblemSpec
+from rbk_cli.krylov.decomposition.methods import METHODS
 from rbk_cli.reproduction.claims.data import Experiment, paper_experiments
 from rbk_cli.reproduction.claims.judge import LEAST_PROCESSES, REPETITIONS, Claim, Judgement, judge
 from rbk_cli.reproduction.claims.rules import VERDICTS
@@ -58,6 +59,19 @@ class Evidence:
     @property
     def process_count(self) -> int:
         return int(self.processes["process"].nunique()) if len(self.processes) else 1
+
+    @property
+    def loop_overhead(self) -> float | None:
+        """On a network: the percent by which a loop-interchange step outlasts a global one.
+
+        Their arithmetic is the same, so this is our code's doing.
+        """
+        runs = self.processes[self.processes["ell"] == self.experiment.cells.ells[0]]
+        strategies = [METHODS[name].strategy for name in runs["method"]]
+        step = (runs["time_s"] / runs["steps"]).groupby(strategies).median().dropna()
+        if not {"global", "loop-interchange"} <= set(step.index):
+            return None
+        return float(100 * (step["loop-interchange"] / step["global"] - 1))
 
     def rows_for(self, claim: Claim) -> pd.DataFrame:
         """Those on which ``claim`` is judged."""

@@ -218,6 +218,13 @@ def networks(sources: Sources, claims: list[PlacedJudgement]) -> Answer:
             sentences.append(
                 f"Over {evidence.process_count} processes, with their noise, that is {interval}."
             )
+        overhead = evidence.loop_overhead if METHODS[name].strategy == "loop-interchange" else None
+        if overhead is not None and 0 < judgement.ours.value < overhead:
+            sentences.append(
+                f"Our loop-interchange step takes {changes([overhead])} time than a global one, "
+                "for the same arithmetic. That overhead is larger than the gap, so the verdict on "
+                f"{network} describes our code, and does not settle the paper's claim."
+            )
         means = evidence.processes.groupby(["ell", "method"])["time_s"].mean().unstack("ell")
         if 1 in means:
             speedups += list((means[evidence.experiment.cells.ells[0]] / means[1]).dropna())
@@ -247,8 +254,7 @@ def networks(sources: Sources, claims: list[PlacedJudgement]) -> Answer:
         faster = f"{numbers(speedups)} times as fast"
         sentences.append(f"The paper tries only ℓ = 3. At ℓ = 1 each method is {faster}.")
         ours.append(f"ℓ = 1 is {faster}")
-    condition = "with our shortcut" if whole else ""
-    return Answer(". ".join(paper), ". ".join(ours), sentences, condition)
+    return Answer(". ".join(paper), ". ".join(ours), sentences, "in our code")
 
 
 def _without_shortcut(sources: Sources, claims: list[PlacedJudgement]) -> dict[str, float]:

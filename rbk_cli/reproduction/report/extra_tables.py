@@ -71,16 +71,13 @@ def processes(assessment: Assessment) -> list[Block]:
         label, ell = evidence.experiment.label, evidence.experiment.cells.ells[0]
         runs = evidence.processes.assign(
             strategy=lambda runs: [METHODS[name].strategy for name in runs["method"]],
-            step_s=lambda runs: runs["time_s"] / runs["steps"],
         )
         for process, own in runs.groupby("process"):
             medians = 1000 * own.groupby(["ell", "strategy"])["time_s"].median()
             times = [medians.get((size, one), math.nan) for size in (ell, 1) for one in STRATEGIES]
             rows.append([label, str(process), *map(significant, times)])
-        step = runs[runs["ell"] == ell].groupby("strategy")["step_s"].median().dropna()
-        if {"global", "loop-interchange"} <= set(step.index):
-            excess = changes([100 * (step["loop-interchange"] / step["global"] - 1)])
-            sentences.append(f"{label}: {excess} time for a step.")
+        if (overhead := evidence.loop_overhead) is not None:
+            sentences.append(f"{label}: {changes([overhead])} time for a step.")
     if not rows:
         return [NOT_RUN]
     header = [f"{name.capitalize()}, ℓ = {size}" for size in (ell, 1) for name in STRATEGIES]

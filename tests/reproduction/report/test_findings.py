@@ -151,6 +151,19 @@ def test_the_networks_are_also_ranked_without_our_shortcut(
     assert ("That reverses the result on Internet" in found["networks"].answer.text) == reverses
 
 
+@pytest.mark.parametrize(("steps", "blamed"), [(9, True), (11, False)])
+def test_a_gap_within_our_own_overhead_settles_nothing(findings, made_up, processes, steps, blamed):
+    """RLBA takes 2% more time than the others, in fewer steps or in more."""
+    columns = {
+        "time_s": lambda rows: np.where(rows.eval("method == 'rlba' & ell == 3"), 1.02, 1.0),
+        "steps": lambda rows: np.where(rows["method"] == "rlba", steps, 10),
+    }
+    runs = made_up("wiki-vote", ells=[1, 3], **columns)
+    text = findings(runs, studies=processes("wiki-vote", **columns))["networks"].answer.text
+    assert ("step takes 13% more time than a global one" in text) == blamed
+    assert ("does not settle" in text) == blamed
+
+
 def test_the_other_blocks_show_what_free_columns_would_save(findings, made_up):
     runs = made_up(steps=lambda rows: np.where(rows["ell"] == 1, 10, 9), time_s=1.0)
     assert "those cases would take 10% less time" in findings(runs)["other-blocks"].answer.text
