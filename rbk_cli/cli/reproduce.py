@@ -17,7 +17,7 @@ from rbk_cli.errors import RunError
     show_default=True,
     help="ci shrinks the dense problems to n = 2048, and takes a few minutes. Their times at the "
     "paper's size are then predicted, and not judged. paper uses the paper's sizes, and needs "
-    "about 25 minutes on two cores, and 3 GB.",
+    "25 minutes or more on two cores, and 3 GB.",
 )
 @out_option(None, "results/ci, or results/paper-local")
 @click.option(
