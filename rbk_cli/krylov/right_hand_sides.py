@@ -37,7 +37,12 @@ class RightHandSides:
         self._count, self._kept = len(sizes), [k for k, size in enumerate(sizes) if size]
         self._sizes = [size for size in sizes if size]
         self._scales = np.array(self._sizes)[:, np.newaxis]
-        self.rows = (rows if all(sizes) else rows[self._kept]) / self._scales  # in the order of b
+        self._unscaled = rows if all(sizes) else rows[self._kept]
+        self.rows = self._unscaled / self._scales  # in the order of b
+
+    def long_rows(self) -> np.ndarray:
+        """``rows`` for work in long double, which must not start from a b that was rounded."""
+        return self._unscaled / self._scales.astype(np.longdouble)
 
     def restore(self, x: np.ndarray) -> np.ndarray:
         """From solutions for ``rows``, shape (times, rows, n), to shape (times, *b.shape)."""

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.linalg as sl
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from rbk_cli import ConvergenceWarning, funm_multiply
 
@@ -316,3 +316,17 @@ def test_a_few_eigenvalues_beyond_the_line_where_f_jumps(f, route):
         result = funm_multiply(f, A, b, t=t, shift=shift, route=route)
     assert result.converged or route != "auto"
     assert not result.converged or sl.norm(result.x - exact) < 1e-8 * sl.norm(exact)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array, aslinearoperator])
+@pytest.mark.parametrize("b", [[1, 3, 7, -11], [5, 6, 7j, -11 - 7j]])
+@pytest.mark.parametrize(
+    ("f", "diagonal", "weight"),
+    [("exp", 0, 21), ("phi1", 0, 24), ("inv", 1, 2**-30 - 1), ("pow:-2", 1, 2**-15 - 1)],
+)
+def test_b_is_not_rounded_before_a_solve_in_long_double(f, diagonal, weight, b, form):
+    """b sums to 0, so x = b. One rounding error in b would grow a billionfold."""
+    A = diagonal * np.eye(4) + weight * np.ones((4, 4)) / 4
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        result = funm_multiply(f, form(A), b)
+    assert sl.norm(result.x - b) <= 10 * max(result.error_estimate, 1e-15) * sl.norm(b)

@@ -51,26 +51,27 @@ def _solve(task: Task) -> Outcome:
 
 
 def _inverse_power(task: Task, target: Target) -> tuple[np.ndarray, float]:
-    x, errors = task.sides.rows, None
     if not target.t:
-        return constant(target) * x, EPS
+        return constant(target) * task.sides.rows, EPS
     try:
         solve = factorize(task, target.t, target.shift).solve
     except np.linalg.LinAlgError:  # a Hermitian matrix may still have b in its range
         raise UndefinedError(task.f, final=not task.hermitian) from None
-    for _ in range(task.f.inverse_power):
-        x, own = _refined(task, target, solve, x)
-        errors = own if errors is None else own + _each(solve, errors)
+    x, errors = _refined(task, target, solve, task.sides.rows, task.sides.long_rows())
+    for _ in range(task.f.inverse_power - 1):
+        x, own = _refined(task, target, solve, x, x)
+        errors = own + _each(solve, errors)
     if not np.isfinite(x).all():
         raise UndefinedError(task.f)
-    assert errors is not None
     return x, _relative(task, errors, x)
 
 
-def _refined(task: Task, target: Target, solve: Solve, B: np.ndarray) -> tuple[np.ndarray, ...]:
+def _refined(
+    task: Task, target: Target, solve: Solve, rows: np.ndarray, long_rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """x, and samples of its error. Long double takes over where double's residual is too coarse."""
-    x = solve(B)
-    for real in (np.float64, np.longdouble)[: 1 + HAS_LONG_DOUBLE]:
+    x = solve(rows)
+    for real, B in [(np.float64, rows), (np.longdouble, long_rows)][: 1 + HAS_LONG_DOUBLE]:
         before = np.inf
         while True:
             X = ROUNDING_SCALES.astype(real) * x

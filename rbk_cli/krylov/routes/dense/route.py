@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from rbk_cli.kernels.checks import is_hermitian, require_finite
+from rbk_cli.kernels.checks import require_finite
 from rbk_cli.kernels.threads import threaded_blas
 from rbk_cli.krylov import costs
 from rbk_cli.krylov.decomposition.blocks import EPS, HAS_LONG_DOUBLE, UNDERFLOW, norm
@@ -50,8 +50,10 @@ def offer(task: Task) -> Offer:
 
 def _is_skew(task: Task) -> bool:
     """As far as the enclosure shows. exp then goes by the eigenvectors of i·A."""
-    enclosure = task.enclosure if task.f.phi_terms and task.op.n >= _EIGENVECTORS_FROM else None
-    return enclosure is not None and enclosure.box.left == enclosure.box.right == 0
+    if not (task.f.phi_terms and task.op.n >= _EIGENVECTORS_FROM and task.enclosure):
+        return False
+    box = task.enclosure.box
+    return box.left == box.right == 0 and box.top > box.bottom
 
 
 def entrywise_offer(task: Task) -> Offer:
@@ -80,9 +82,9 @@ def jacobi_offer(task: Task) -> Offer:
 
 def extended_offer(task: Task) -> Offer:
     """Squaring loses ε‖t·A‖, which matters for a Markov chain over a long time."""
-    _require_room(task)
     if not (task.f.phi_terms and HAS_LONG_DOUBLE):
         raise Inapplicable("long double is for exp and its relatives.")
+    _require_room(task)
     cost = _evaluations_cost(task, costs.WITHOUT_BLAS)
     made = _offer(task, "scaling and squaring in long double", cost, _extended)
     return made._replace(in_reserve=True)
@@ -155,7 +157,7 @@ def _usual(task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray) -> J
         return _judged(task, evaluate.by_eigenvectors(targets, A, C))
     if task.f.triangular:
         return _judged(task, evaluate.by_schur_form(targets, A, C, task.rng))
-    if len(A) >= _EIGENVECTORS_FROM and task.f.phi_terms and norm(A) and is_hermitian(1j * A):
+    if _is_skew(task):
         turned = [replace(target, t=-1j * target.t) for target in targets]
         real = task.real_arguments and np.isrealobj(A) and np.isrealobj(C)
         found = evaluate.by_eigenvectors(turned, 1j * A, C)
@@ -177,5 +179,5 @@ def _jacobi(task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray) -> 
 
 
 def _extended(task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray) -> Judged:
-    A, C = (X.astype(np.result_type(X, np.longdouble)) for X in (A, C))
-    return _perturbed(task, targets, A, C)
+    A = A.astype(np.result_type(A, np.longdouble))
+    return _perturbed(task, targets, A, task.sides.long_rows().T)
