@@ -18,6 +18,7 @@ from scipy import fft, special, stats
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, spsolve
 
 from rbk_cli import ConvergenceWarning, funm_multiply, scalar_function
+from rbk_cli.bench.jobs.grids import olmstead
 
 pytestmark = pytest.mark.filterwarnings("error")
 ROUTES = ["auto", "polynomial", "shift-invert", "stepping", "dense"]
@@ -389,3 +390,13 @@ def test_noise_in_the_estimate_does_not_keep_a_solve_from_ending():
         exact = exact - term / k
     result = funm_multiply("log", sp.eye_array(n) - N, b, tol=2e-11, max_steps=130)
     assert_right(result, exact, 2e-9)
+
+
+def test_other_units_do_not_shorten_the_time_steps():
+    """In the given units x is far shorter than in the balanced ones."""
+    job, units = olmstead(250), np.tile([1.0, 2.0**-8], 250)
+    balanced = sp.diags_array(1 / units) @ job.A @ sp.diags_array(units)
+    given = funm_multiply("exp", job.A, job.b, route="stepping")
+    other = funm_multiply("exp", balanced, job.b / units, route="stepping")
+    assert given.converged and other.converged
+    assert given.steps <= other.steps + 2

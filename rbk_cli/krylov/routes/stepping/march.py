@@ -109,7 +109,10 @@ class March:
         least = self.flow.order + 2  # the driving polynomial takes a term for each order to reach v
         sums, count = sum_series(self.terms, self.V, self.box, taus, accuracy, self.lengths, least)
         self.count += count
-        loss, allowed = sums[-1].loss if sums else math.inf, self._allowed_loss(tau)
+        loss, allowed = math.inf, self._allowed_loss(tau)
+        if sums and (size := norms(sums[-1].W[:, : self.n], 1).min()):
+            loss = float(sums[-1].terms_size / size)
+            allowed = self._allowed_loss(tau, float(sums[-1].size.min() / size))
         short, box = tau * sum(self.box.half_sides) <= 1, self.box
         change = _AIM * math.log(allowed) / math.log(max(loss, 1.1))
         if loss < _SOME_DIGITS and (loss > allowed or not self.setting.bounded):
@@ -130,8 +133,13 @@ class March:
         width = extents(box, self.flow.direction * tau)[0]
         return EPS * (2 + math.sqrt(width))
 
-    def _allowed_loss(self, tau: float) -> float:
-        affordable = ALLOWANCE / 4 * self.tol * tau / self.flow.duration
+    def _allowed_loss(self, tau: float, in_users_units: float = 1.0) -> float:
+        """How much larger than their sum the terms may be.
+
+        A sum that is smaller in the user's units can afford less. That is no part of the loss,
+        since no shorter step would mend it.
+        """
+        affordable = ALLOWANCE / 4 * self.tol * in_users_units * tau / self.flow.duration
         return min(max(affordable / self._rounding(self.box, tau), _HARMLESS_LOSS), _WORST_LOSS)
 
     def _accept(self, sums: list[Series], times: list[float], box: Box) -> list[Point]:

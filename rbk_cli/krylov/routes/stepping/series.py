@@ -42,10 +42,6 @@ class Series:
     """Of the terms before they cancel."""
     left_out: float
 
-    @property
-    def loss(self) -> float:
-        return float(self.terms_size / self.size.min())
-
 
 def extents(box: Box, tau: complex) -> tuple[float, float]:
     """Half of the width and of the height of τ times the ellipse in the box."""
