@@ -118,6 +118,16 @@ def test_quspin_takes_times_columns_and_a_long_time(job):
     assert attempt(job, quspin.by_quspin(job, 1e-14, threads=1), 60).right
 
 
+def test_quspin_is_called_stopped_if_only_a_loose_tolerance_ends_in_time(monkeypatch):
+    def solver(job, tol, threads):
+        is_loose = tol > 0.01 * job.tol or threads > 1
+        return (lambda: 2 * job.reference) if is_loose else forever
+
+    monkeypatch.setattr(quspin, "by_quspin", solver)
+    monkeypatch.setattr(quspin, "default_threads", lambda: 2)
+    assert quspin.tuned(JOB, 0.05).outcome == "stopped"
+
+
 def test_the_command_runs_only_the_named_job(tmp_path, monkeypatch):
     monkeypatch.setattr("rbk_cli.bench.solves._ROUNDS", (2, 2))
     monkeypatch.delenv("RBK_TEST_DATA", raising=False)

@@ -23,6 +23,8 @@ class Offer(NamedTuple):
     """A task is to be solved from the entries of its operator, by a plan of its own."""
     hope: float = math.inf
     """What it costs if all goes well, where that may be far less."""
+    degree: float = math.inf
+    """Of the polynomial in A that it sums, if it does."""
     floor: float = 0.0
     """The least error that it can claim."""
     in_reserve: bool = False

@@ -103,7 +103,7 @@ def _automatic(task: Task) -> Iterator[Attempt]:
 
     # A cheap series goes before the forecast of the fill, which could take longer than it does.
     series = _offers(task, [stepping.offer])
-    expected = cache(partial(polynomial.expected_cost, task))
+    expected = cache(partial(polynomial.expected_cost, task, series))
     if not (series or promising or task.has_entries):
         yield _first_look(task, short)
     if series and series[0].cost < max(2 * short, costs.least_factorization(task.op)):

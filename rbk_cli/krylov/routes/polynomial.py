@@ -1,7 +1,6 @@
 """The polynomial route: the paper's methods, stopped by an error estimate."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -18,7 +17,6 @@ from rbk_cli.krylov.functions.callables import require_matrix_function
 from rbk_cli.krylov.outcome import Run
 from rbk_cli.krylov.routes import polynomial_defaults as defaults
 from rbk_cli.krylov.routes.offer import Inapplicable, Offer
-from rbk_cli.krylov.routes.stepping.route import expected_degree
 from rbk_cli.krylov.stopping.by_error import solve_by_error
 from rbk_cli.krylov.stopping.projection import Project, Projection
 from rbk_cli.krylov.symmetry import PROBES, needs_probes, probe_symmetry, random_probes
@@ -40,11 +38,10 @@ def require_usable_function(task: Task) -> None:
         )
 
 
-def expected_cost(task: Task) -> float:
+def expected_cost(task: Task, series: list[Offer]) -> float:
     """If the spectrum is not special. Infinite where nothing can be said."""
-    steps, columns = math.inf, len(task.sides.rows)
-    with suppress(Inapplicable):
-        steps = expected_degree(task)  # a Krylov space does no worse than a series
+    steps = min((each.degree for each in series), default=math.inf)  # no series does better
+    columns = len(task.sides.rows)
     if _holds_eigenvectors(task):
         steps = 1
     elif task.f.jump and task.op.kind == "sparse" and task.hermitian:

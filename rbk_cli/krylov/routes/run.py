@@ -5,11 +5,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from rbk_cli.errors import InputError
 from rbk_cli.krylov import costs
-from rbk_cli.krylov.decomposition.blocks import EPS
 from rbk_cli.krylov.functions.projected import UndefinedError
 from rbk_cli.krylov.outcome import (
     BEST_POSSIBLE,
@@ -18,12 +15,12 @@ from rbk_cli.krylov.outcome import (
     Progress,
     Run,
     keeps_promise,
-    worst_ratio,
 )
 from rbk_cli.krylov.routes import paper_rule
 from rbk_cli.krylov.routes.offer import Inapplicable, Offer
 from rbk_cli.krylov.routes.plan import Attempt, Budget, plan
 from rbk_cli.krylov.routes.read_off import by_entries
+from rbk_cli.krylov.routes.results import best_of, compared, zero
 from rbk_cli.krylov.task import Task
 
 _log = logging.getLogger("rbk_cli")
@@ -38,7 +35,7 @@ class _Paused(NamedTuple):
 
 def run(task: Task) -> Outcome:
     if not len(task.sides.rows):  # b is zero
-        return _zero(task)
+        return zero(task)
     if task.stop == "rdbi":
         return paper_rule.solve(task)
     paused: dict[str, _Paused] = {}
@@ -54,7 +51,7 @@ def run(task: Task) -> Outcome:
         _log.info("Trying %s%s, because %s.", offer.way, route, attempt.reason)
         result = _advance(offer, paused.pop(offer.way, None), budget)
         if isinstance(result, Outcome):
-            result = _compared(task, offer, result, ended)
+            result = compared(task, offer, result, ended)
             _log.info(
                 "It ends as %s, with an estimated error of %.1e.", result.status, result.error
             )
@@ -70,12 +67,8 @@ def run(task: Task) -> Outcome:
             _log.info("Leaving it for now, because its progress does not promise an early end.")
             paused[offer.way] = result
     cut_short = (_advance(each.offer, each, None) for each in paused.values())
-    return _best(task, [*ended.values(), *cut_short])
-
-
-def _zero(task: Task) -> Outcome:
-    x = np.zeros((len(task.targets), *task.sides.rows.shape), task.op.dtype)
-    return Outcome(x, route=task.route.replace("auto", "polynomial"))
+    results = [*ended.values(), *cut_short]
+    return best_of(task, [each for each in results if not isinstance(each, _Paused)])
 
 
 def _affordable(
@@ -117,43 +110,3 @@ def _advance(
         if isinstance(error, UndefinedError) and error.final:
             raise
         return error
-
-
-def _compared(
-    task: Task, offer: Offer, outcome: Outcome, ended: dict[str, Outcome | InputError]
-) -> Outcome:
-    """If two results differ by more than both estimates allow, only a proof decides."""
-    if outcome.status != "converged" or offer.proves:
-        return outcome
-    for way, other in ended.items():
-        if isinstance(other, Outcome) and other.status == "stagnated" and other.error < 0.1:
-            gap = worst_ratio(task.lengths(outcome.x - other.x), task.lengths(other.x))
-            if gap > CAUTION**2 * max(other.error + outcome.error, task.tol):
-                advice = f"The results of {way} and {offer.way} contradict each other."
-                return replace(outcome, status="stagnated", error=gap, advice=advice)
-    return outcome
-
-
-def _best(task: Task, results: list[Outcome | InputError | _Paused]) -> Outcome:
-    """Among results with no digit right, one that ran to its end has the truer advice."""
-    outcomes = [each for each in results if isinstance(each, Outcome)]
-    best = min(outcomes, key=lambda o: (min(o.error, 1), o.status == "max_steps"), default=None)
-    undefined = [each for each in results if isinstance(each, UndefinedError)]
-    if best and best.error < 1:
-        return best
-    if (task.hermitian if task.f.singular else undefined) and _has_huge_rows(task):
-        advice = (
-            "Some rows of A are so much larger than others that rounding hides its small "
-            "eigenvalues. If they are penalties, remove their unknowns."
-        )
-        return replace(best or _zero(task), status="stagnated", error=math.inf, advice=advice)
-    if best and not undefined:
-        return best
-    raise next(each for each in undefined or results if isinstance(each, InputError))
-
-
-def _has_huge_rows(task: Task) -> bool:
-    sizes = task.row_sizes(task.longest.t, task.longest.shift)
-    if not task.f.singular and EPS * sizes.max() < 1:  # too little rounding to feign an overflow
-        return False
-    return bool((sizes[sizes > 0] < BEST_POSSIBLE * sizes.max()).any())

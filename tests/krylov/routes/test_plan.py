@@ -189,3 +189,37 @@ def test_a_route_that_rounding_would_limit_too_is_skipped(caplog):
     with caplog.at_level("INFO", "rbk_cli"), pytest.warns(ConvergenceWarning):
         result = funm_multiply("exp", A, random(100), t=1e7, tol=1e-16)
     assert "rounding would limit it too" in caplog.text and result.matvecs < 5000
+
+
+@pytest.mark.parametrize("f", ["log", "pow:0.4"])
+def test_dear_checks_do_not_keep_a_root_from_its_factorization(f):
+    A = -laplacian(3000) + sp.diags_array([-0.01, 0.01], offsets=[-1, 1], shape=(3000, 3000))
+    result = funm_multiply(f, A, random(3000), shift=0.002, tol=1e-6)
+    assert (result.route, result.converged) == ("shift-invert", True)
+    assert result.steps < 250  # the polynomial route takes more than that by itself
+
+
+def drift(n):
+    return laplacian(n) + sp.diags_array([-0.5, 0.5], offsets=[-1, 1], shape=(n, n))
+
+
+@pytest.mark.parametrize(
+    ("A", "t", "looks"),
+    [
+        (laplacian(40), 1, True),
+        (drift(8), 1, True),
+        (drift(40), 1, False),
+        (drift(3000), 1, False),
+        (drift(3000), 1e13, True),  # beyond any series
+    ],
+)
+def test_which_operators_start_on_the_polynomial_route(A, t, looks):
+    first = next(plan(task_for("exp", aslinearoperator(A), t=t)))
+    assert (first.reason == "it often ends within a few steps") == looks
+
+
+def test_a_stiff_matrix_is_factorized_before_a_long_series():
+    """The fast oscillations are damped, but Gershgorin's discs cannot show that."""
+    A = sp.kron(-laplacian(3000), [[-1, 0.5], [-0.5, -1]], "csr")
+    routes = [attempt.offer.route for attempt in plan(task_for("exp", A, t=1e5))]
+    assert routes.index("shift-invert") < routes.index("stepping")

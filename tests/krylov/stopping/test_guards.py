@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from campaign.draw import draw
 from campaign.judge import judge
 from campaign.references import HAS_LONG_DOUBLE, LONG, by_taylor_steps
+from scipy.linalg import lapack
 from scipy.sparse.linalg import aslinearoperator
 
 from rbk_cli import ConvergenceWarning, funm_multiply, scalar_function
@@ -17,6 +18,7 @@ from rbk_cli.krylov.decomposition.recurrence import Recurrence
 from rbk_cli.krylov.decomposition.start import start_block
 from rbk_cli.krylov.functions.named import find_function
 from rbk_cli.krylov.functions.projected import Target
+from rbk_cli.krylov.routes.dense.evaluate import by_jacobi
 from rbk_cli.krylov.routes.shift_invert.inverse import InvertedProjection
 from rbk_cli.krylov.routes.stepping.flow import Flow
 from rbk_cli.krylov.routes.stepping.growth import measured_growth
@@ -107,3 +109,14 @@ def test_growth_in_a_few_unknowns_is_not_diluted_by_the_others():
     z[0, 0] *= 1e5
     point = Point(1.0, z, np.zeros(1), np.linalg.norm(z, axis=1))
     assert np.exp(measured_growth([point], Flow(1.0, [], 0, 0.0))(np.ones(1))) > 0.9e5
+
+
+def test_jacobis_method_is_not_repeated_if_it_cannot_give_a_digit(monkeypatch):
+    calls, dgejsv = [], lapack.dgejsv
+    monkeypatch.setattr(lapack, "dgejsv", lambda *a, **k: calls.append(a) or dgejsv(*a, **k))
+    target, rng = Target(find_function("sqrt"), 1.0, 0.0), np.random.default_rng(0)
+    for penalty, runs in ((1e40, 1), (1e10, 3)):
+        calls.clear()
+        found = by_jacobi(target, np.diag([penalty, 4]), np.array([[0.0], [1]]), rng)
+        np.testing.assert_allclose(found.y, [[0], [2]])
+        assert len(calls) == runs

@@ -26,9 +26,9 @@ from rbk_cli.krylov.routes.stepping.series import extents
 from rbk_cli.krylov.task import Task
 
 _MOST_STEPS = 500  # a pole that has not done it by then is the wrong tool
-_DECAY_STEPS, _ROOT_STEPS = 22, 100  # typical: for exp, and for roots of a Laplacian
+_DECAY_STEPS, _ROOT_STEPS = 22, 100  # typical: for exp, and for roots of a sparse matrix
 _CHECKS = 6  # typical, with those of a probe
-_MANY_STEPS = 300  # for a root of any other matrix, or an f that may oscillate
+_MANY_STEPS = 300  # for a root of a dense matrix, or an f that may oscillate
 _NEGLIGIBLE = 25  # exp is negligible this far behind its leading eigenvalue
 _SPREAD = 30  # between the times that share a pole
 _TALL = 1e4  # a box for t·A that is flatter costs fewer steps than testing for real eigenvalues
@@ -118,8 +118,7 @@ def _expected_steps(task: Task, enclosure: Callable[[], Enclosure]) -> tuple[flo
     if not task.f.phi_terms:
         if not task.f.known and pole.leading_direction(task, enclosure()):
             return _DECAY_STEPS, 1
-        like_a_laplacian = task.op.kind == "sparse" and task.hermitian and task.f.known
-        return _ROOT_STEPS if like_a_laplacian else _MANY_STEPS, 2
+        return _ROOT_STEPS if task.op.kind == "sparse" and task.f.known else _MANY_STEPS, 2
     # Oscillations that are not damped set the number of steps.
     t = task.longest.t * task.f.phi_terms[0][1]
     width, height = extents(enclosure().box, t)

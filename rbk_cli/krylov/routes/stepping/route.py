@@ -68,18 +68,14 @@ def offer(task: Task) -> Offer:
     legs = _legs(task)
     cost = costs.CHECK + sum(_cost(leg, len(task.sides.rows)) for leg in legs)
     floor = max((leg.floor for leg in legs), default=0.0)
-    solve = partial(_solve, task, legs)
-    return Offer("stepping", "a series in each time step", cost, solve, floor=floor)
+    degree, solve = max((leg.terms for leg in legs), default=0), partial(_solve, task, legs)
+    return Offer("stepping", "a series in each time step", cost, solve, degree=degree, floor=floor)
 
 
 def _cost(leg: _Leg, rows: int) -> float:
     """Without a bound on growth there are several steps, and a random vector must take them too."""
     sweep = leg.terms * leg.term_cost
     return sweep if leg.setting.bounded else sweep * (1.5 + 1 / rows) + _STEPS * costs.CHECK
-
-
-def expected_degree(task: Task) -> float:
-    return max((leg.terms for leg in _legs(task)), default=0)
 
 
 def _is_mirrored(task: Task) -> bool:
