@@ -57,7 +57,7 @@ def _time_kernels(spec: ProblemSpec, numpy_rounds: int) -> dict[tuple[str, int],
 
     def timed(kernels: list[str], rounds: int) -> dict[tuple[str, int], list[float]]:
         operators = {one: as_operator(A, hermitian=spec.hermitian, kernel=one) for one in kernels}
-        return time_products(operators, PAPER_BLOCK_SIZES, rounds)
+        return time_products(operators, PAPER_BLOCK_SIZES, rounds, compiled=NUMPY not in kernels)
 
     ours = [FULL, TRIANGLE] if has_triangle(spec) else [FULL]
     with use_threads(default_threads()), serial_blas():  # as in a solve

@@ -24,6 +24,7 @@ def time_products(
     ells: Sequence[int],
     rounds: int,
     others: Mapping[tuple[str, int], Call] | None = None,
+    compiled: bool = True,
 ) -> dict[tuple[str, int], list[float]]:
     """The seconds of one product in each round, by the operator's name and ℓ.
 
@@ -34,7 +35,8 @@ def time_products(
         for ell in ells:
             X = np.random.default_rng(ell).random((ell, operator.n)).astype(operator.dtype)
             calls[name, ell] = partial(operator.apply, X)
-            calls[name, ell]()  # compiles the kernel for this width
+            if compiled:
+                calls[name, ell]()  # each width has a kernel of its own
     return take_turns({**calls, **(others or {})}, rounds)
 
 
