@@ -24,7 +24,7 @@ _HEADLINE = {
     "wiki-vote": "Ranking a small network",
     "Network ranking": "Ranking a large network",
     "Covariance root": "Gaussian sample from a covariance",
-    "Kriging, Matérn": "Kriging with a Matérn kernel",
+    "Kriging, Matérn": "Kriging with a Matérn covariance",
     "Stokes system": "Sparse linear system",
     "Regularization": "Regularization through MᵀM",
 }
