@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import time
@@ -77,7 +78,10 @@ def start_rbk(out, wait_until):
     def start(rows, **settings):
         flags = [f"--{name}={value}" for name, value in settings.items()]
         command = [sys.executable, "-m", "rbk_cli", "run", "--out", str(out), *flags]
+        # A shell's background job ignores Ctrl-C, and would pass that on.
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
         process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+        signal.signal(signal.SIGINT, before)
         started.append(process)
         runs = out / "runs.csv"
         wait_until(
