@@ -11,6 +11,7 @@ PATIENCE = 3e10  # what a route may be expected to cost, after another has faile
 _CALL = 6e3  # Python's overhead for one product
 _STEP = 4e4  # and for the rest of a Krylov step
 CHECK = 3e5  # and for one error estimate
+PRICING = 10 * CHECK  # about what it takes to price all routes
 _STREAMED = 0.25  # one entry of a vector or of a dense matrix, read or written in order
 _INDEXED = 0.5  # one entry of a sparse matrix
 WITHOUT_BLAS = 60  # how much dearer dense work is in long double

@@ -43,7 +43,6 @@ _BESIDES_A_SERIES: list[Way] = [
 _ENTRY_WAYS: list[Way] = [nonnegative.offer, dense.entrywise_offer, dense.extended_offer]
 _SHORT_SOLVE, _CHECKS = 15, 4  # of a polynomial solve that goes well; the checks include a probe's
 _SMALL = 400  # rows up to which the dense route is priced before anything is tried
-_PRICING = 10 * costs.CHECK  # about what it takes to price the other routes
 _TRIAL = 0.25  # of a rival's cost. Leaving just before the end then loses a factor of 5 at most
 
 
@@ -93,7 +92,8 @@ def _automatic(task: Task) -> Iterator[Attempt]:
     short = _SHORT_SOLVE * costs.krylov_step(task.op, len(task.sides.rows), 2) + 2 * costs.CHECK
     if small := _is_small(task):
         # Reading off an operator's entries takes two whole solves.
-        if not task.has_entries and (task.hermitian or task.op.n <= _SHORT_SOLVE):
+        soon_exhausted = task.op.n <= _SHORT_SOLVE and not task.f.triangular
+        if not task.has_entries and (task.hermitian or soon_exhausted):
             yield _first_look(task, short)
         yield from _whole_if_cheap(task, short)
     krylov = polynomial.offer(task)
@@ -138,13 +138,13 @@ def _first_look(task: Task, short: float) -> Attempt:
 
 def _is_small(task: Task) -> bool:
     if task.f.inverse_power and task.op.kind == "sparse":
-        return task.op.n <= _SMALL or costs.least_factorization(task.op) <= 3 * _PRICING
+        return task.op.n <= _SMALL or costs.least_factorization(task.op) <= 3 * costs.PRICING
     return task.op.n <= _SMALL
 
 
 def _whole_if_cheap(task: Task, short: float) -> Iterator[Attempt]:
     """If that costs no more than pricing the other routes, and a short solve by one of them."""
-    limit = _PRICING + short
+    limit = costs.PRICING + short
     if not task.f.phi_terms:  # there is no series, and a Krylov solve takes several checks
         limit += _CHECKS * costs.check(_SHORT_SOLVE, task.hermitian, task.effort)
     ways: list[Way] = [direct.offer if task.f.inverse_power else dense.offer, dense.entrywise_offer]

@@ -34,7 +34,10 @@ def offer(task: Task) -> Offer:
     op = task.op
     if op.kind != "implicit" or not fits(_COPIES * op.dtype.itemsize * op.n**2):
         raise Inapplicable("this is for an operator whose entries would fit in memory.")
-    return Offer("auto", "reading off the entries of A", cost(task), lambda: task, is_last=True)
+    # Two solves follow. Each takes the whole matrix, or costs at least the choice of another route.
+    solves = 2 * min(costs.eigenvectors(op.n) * (1 if task.hermitian else 4), costs.PRICING)
+    way = "reading off the entries of A"
+    return Offer("auto", way, cost(task) + solves, lambda: task, is_last=True)
 
 
 def cost(task: Task) -> float:

@@ -13,7 +13,7 @@ from rbk_cli.gallery.build import build_problem
 from rbk_cli.gallery.registry import find_problem
 from rbk_cli.krylov.arguments import checked_task
 from rbk_cli.krylov.outcome import Outcome
-from rbk_cli.krylov.routes import run
+from rbk_cli.krylov.routes import read_off, run
 from rbk_cli.krylov.routes.offer import Offer
 from rbk_cli.krylov.routes.plan import Attempt, plan
 
@@ -197,6 +197,24 @@ def test_dear_checks_do_not_keep_a_root_from_its_factorization(f):
     result = funm_multiply(f, A, random(3000), shift=0.002, tol=1e-6)
     assert (result.route, result.converged) == ("shift-invert", True)
     assert result.steps < 250  # the polynomial route takes more than that by itself
+
+
+def test_a_root_with_eigenvalues_all_around_zero_is_not_factorized_first():
+    """No pole lies across the singularity from such a spectrum."""
+    turns = sp.diags_array(np.exp(1j * np.linspace(-3, 3, 500)) * np.logspace(-2, 2, 500))
+    A = sp.csr_array(turns + 1e-3 * laplacian(500))
+    routes = [attempt.offer.route for attempt in plan(task_for("sqrt", A))]
+    assert routes.index("dense") < routes.index("shift-invert")
+
+
+def test_reading_off_an_operator_is_charged_for_its_two_solves():
+    task = task_for("exp", aslinearoperator(drift(100)))
+    assert read_off.offer(task).cost > 1.5 * read_off.cost(task)
+
+
+def test_a_root_of_a_tiny_operator_skips_the_dear_checks():
+    first = next(plan(task_for("sqrt", aslinearoperator(-drift(8)))))
+    assert first.offer.way == "reading off the entries of A"
 
 
 def drift(n):

@@ -26,9 +26,9 @@ from rbk_cli.krylov.routes.stepping.series import extents
 from rbk_cli.krylov.task import Task
 
 _MOST_STEPS = 500  # a pole that has not done it by then is the wrong tool
-_DECAY_STEPS, _ROOT_STEPS = 22, 100  # typical: for exp, and for roots of a sparse matrix
+_DECAY_STEPS, _ROOT_STEPS = 22, 100  # typical: for exp, and for most roots of a sparse matrix
 _CHECKS = 6  # typical, with those of a probe
-_MANY_STEPS = 300  # for a root of a dense matrix, or an f that may oscillate
+_MANY_STEPS = 300  # for any other root, or an f that may oscillate
 _NEGLIGIBLE = 25  # exp is negligible this far behind its leading eigenvalue
 _SPREAD = 30  # between the times that share a pole
 _TALL = 1e4  # a box for t·A that is flatter costs fewer steps than testing for real eigenvalues
@@ -118,7 +118,8 @@ def _expected_steps(task: Task, enclosure: Callable[[], Enclosure]) -> tuple[flo
     if not task.f.phi_terms:
         if not task.f.known and pole.leading_direction(task, enclosure()):
             return _DECAY_STEPS, 1
-        return _ROOT_STEPS if task.op.kind == "sparse" and task.f.known else _MANY_STEPS, 2
+        easy = task.op.kind == "sparse" and task.f.known and _lies_to_one_side(task)
+        return _ROOT_STEPS if easy else _MANY_STEPS, 2
     # Oscillations that are not damped set the number of steps.
     t = task.longest.t * task.f.phi_terms[0][1]
     width, height = extents(enclosure().box, t)
@@ -126,6 +127,12 @@ def _expected_steps(task: Task, enclosure: Callable[[], Enclosure]) -> tuple[flo
     undamped *= 1 + 2 * min(1, height / width) if width else 1  # a disc is far from normal too
     spread = abs(t) / pole.typical_time(task)
     return _DECAY_STEPS * math.sqrt(1 + undamped / 15) * spread**0.25, 1
+
+
+def _lies_to_one_side(task: Task) -> bool:
+    """The spectrum does, of f's singularity, as far as the diagonal of A shows."""
+    target = task.longest
+    return task.hermitian or (target.t * task.op.matrix.diagonal() + target.shift).real.min() > 0
 
 
 def _outline(task: Task, enclosure: Enclosure, inverse: Inverse) -> np.ndarray:
