@@ -4,6 +4,8 @@ Costs are counted and never timed, so the same call always makes the same choice
 matter, and those to within a factor of about two.
 """
 
+import math
+
 from rbk_cli.kernels.operator import Operator
 from rbk_cli.krylov.fill import Fill
 
@@ -11,10 +13,10 @@ PATIENCE = 3e10  # what a route may be expected to cost, after another has faile
 _CALL = 6e3  # Python's overhead for one product
 _STEP = 4e4  # and for the rest of a Krylov step
 CHECK = 3e5  # and for one error estimate
-PRICING = 10 * CHECK  # about what it takes to price all routes
 _STREAMED = 0.25  # one entry of a vector or of a dense matrix, read or written in order
 _INDEXED = 0.5  # one entry of a sparse matrix
 WITHOUT_BLAS = 60  # how much dearer dense work is in long double
+EXP_PRODUCTS = 12  # of dense matrices, in the exponential of one with a small norm
 _FLOP = 0.025  # one operation within a product of dense matrices
 
 
@@ -49,6 +51,11 @@ def krylov_step(op: Operator, ell: int, against: float) -> float:
 
 def matrix_products(n: float, count: float) -> float:
     return 2 * _FLOP * n**3 * count
+
+
+def with_squarings(size: float) -> float:
+    """The exponential of a matrix of this norm, over that of a small one."""
+    return 1 + math.log2(1 + size) / EXP_PRODUCTS
 
 
 def eigenvectors(n: float) -> float:

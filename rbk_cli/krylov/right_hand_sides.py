@@ -44,6 +44,11 @@ class RightHandSides:
         """``rows`` for work in long double, which must not start from a b that was rounded."""
         return self._unscaled / self._scales.astype(np.longdouble)
 
+    def unrounded_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rows that are scaled only by powers of two, and their lengths, which are near 1."""
+        lengths, exponents = np.frexp(self._scales)
+        return self._unscaled * np.exp2(-exponents), lengths
+
     def restore(self, x: np.ndarray) -> np.ndarray:
         """From solutions for ``rows``, shape (times, rows, n), to shape (times, *b.shape)."""
         if self._units is not None:

@@ -28,7 +28,7 @@ class Offer(NamedTuple):
     floor: float = 0.0
     """The least error that it can claim."""
     in_reserve: bool = False
-    """It is for tasks that the usual ways fail on."""
+    """It waits for the other ways, even if it costs less."""
     is_last: bool = False
     """It tries all that the rest of the plan could."""
     proves: bool = False

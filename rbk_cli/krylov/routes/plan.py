@@ -43,6 +43,7 @@ _BESIDES_A_SERIES: list[Way] = [
 _ENTRY_WAYS: list[Way] = [nonnegative.offer, dense.entrywise_offer, dense.extended_offer]
 _SHORT_SOLVE, _CHECKS = 15, 4  # of a polynomial solve that goes well; the checks include a probe's
 _SMALL = 400  # rows up to which the dense route is priced before anything is tried
+_PRICING = 10 * costs.CHECK  # about what it takes to price the other routes
 _TRIAL = 0.25  # of a rival's cost. Leaving just before the end then loses a factor of 5 at most
 
 
@@ -91,9 +92,8 @@ def _named(offers: list[Offer], reason: str) -> Iterator[Attempt]:
 def _automatic(task: Task) -> Iterator[Attempt]:
     short = _SHORT_SOLVE * costs.krylov_step(task.op, len(task.sides.rows), 2) + 2 * costs.CHECK
     if small := _is_small(task):
-        # Reading off an operator's entries takes two whole solves.
-        soon_exhausted = task.op.n <= _SHORT_SOLVE and not task.f.triangular
-        if not task.has_entries and (task.hermitian or soon_exhausted):
+        # Reading off an operator's entries takes two whole solves. For exp a series competes.
+        if not (task.has_entries or task.f.phi_terms) and task.hermitian:
             yield _first_look(task, short)
         yield from _whole_if_cheap(task, short)
     krylov = polynomial.offer(task)
@@ -138,13 +138,13 @@ def _first_look(task: Task, short: float) -> Attempt:
 
 def _is_small(task: Task) -> bool:
     if task.f.inverse_power and task.op.kind == "sparse":
-        return task.op.n <= _SMALL or costs.least_factorization(task.op) <= 3 * costs.PRICING
+        return task.op.n <= _SMALL or costs.least_factorization(task.op) <= 3 * _PRICING
     return task.op.n <= _SMALL
 
 
 def _whole_if_cheap(task: Task, short: float) -> Iterator[Attempt]:
     """If that costs no more than pricing the other routes, and a short solve by one of them."""
-    limit = costs.PRICING + short
+    limit = _PRICING + short
     if not task.f.phi_terms:  # there is no series, and a Krylov solve takes several checks
         limit += _CHECKS * costs.check(_SHORT_SOLVE, task.hermitian, task.effort)
     ways: list[Way] = [direct.offer if task.f.inverse_power else dense.offer, dense.entrywise_offer]
@@ -170,8 +170,8 @@ def _suits_a_series(task: Task) -> bool:
 def _trial(
     offer: Offer, rival: Offer, promising: bool, expected: float = math.inf
 ) -> Iterator[Attempt]:
-    """A share of the rival's cost if the offer is promising, or more if it is expected to win."""
-    trial = min(2 * expected, rival.cost) if expected < rival.cost else 0
+    """A share of the rival's cost if the offer is promising, or more if it should win clearly."""
+    trial = 2 * expected if 2 * expected < rival.cost else 0
     if trial := max(trial, promising * _TRIAL * rival.cost):
         yield Attempt(offer, f"it may be cheaper than {rival.way}", Budget(trial, rival.cost))
 

@@ -34,8 +34,9 @@ def offer(task: Task) -> Offer:
     op = task.op
     if op.kind != "implicit" or not fits(_COPIES * op.dtype.itemsize * op.n**2):
         raise Inapplicable("this is for an operator whose entries would fit in memory.")
-    # Two solves follow. Each takes the whole matrix, or costs at least the choice of another route.
-    solves = 2 * min(costs.eigenvectors(op.n) * (1 if task.hermitian else 4), costs.PRICING)
+    # Two solves follow. They take the whole matrix, unless a route turns up that costs far less.
+    whole = costs.eigenvectors(op.n) * (1 if task.hermitian else 4)
+    solves = 2 * min(whole, cost(task))
     way = "reading off the entries of A"
     return Offer("auto", way, cost(task) + solves, lambda: task, is_last=True)
 
@@ -46,8 +47,8 @@ def cost(task: Task) -> float:
 
 def by_entries(task: Task, solve: Callable[[Task], Outcome]) -> Outcome:
     """``solve`` gets the task for the rows of b, on a stored A in good units."""
-    A = _entries(task, 1.0)
-    inner = in_good_units(task.on(_stored(A), task.sides.rows.T))
+    A, (rows, lengths) = _entries(task, 1.0), task.sides.unrounded_rows()
+    inner = in_good_units(task.on(_stored(A), rows.T))
     outcome = solve(inner)
     if outcome.error < 1:
         _log.info("Solving again, to see how much the rounding in those entries matters.")
@@ -61,7 +62,7 @@ def by_entries(task: Task, solve: Callable[[Task], Outcome]) -> Outcome:
             judged = settled_outcome(outcome.x, error, task.tol)
             outcome = replace(outcome, status=judged.status, advice=judged.advice)
         outcome = replace(outcome, error=error)
-    return replace(outcome, x=inner.sides.restore(outcome.x).swapaxes(1, 2))
+    return replace(outcome, x=inner.sides.restore(outcome.x).swapaxes(1, 2) / lengths)
 
 
 def _entries(task: Task, length: float) -> Any:

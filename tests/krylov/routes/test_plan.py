@@ -16,6 +16,10 @@ from rbk_cli.krylov.outcome import Outcome
 from rbk_cli.krylov.routes import read_off, run
 from rbk_cli.krylov.routes.offer import Offer
 from rbk_cli.krylov.routes.plan import Attempt, plan
+from rbk_cli.krylov.routes.shift_invert import route as shift_invert
+from rbk_cli.krylov.routes.stepping import route as stepping
+
+INVERTED = "a Krylov space of (A − σ·I)⁻¹"
 
 
 def laplacian(*sides):
@@ -41,7 +45,7 @@ def random(n):
         ("exp", laplacian(5000), 1e5, "shift-invert"),
         ("inv", laplacian(1000), 1, "shift-invert"),
         ("exp", aslinearoperator(laplacian(5000)), 3000j, "stepping"),
-        ("exp", aslinearoperator(laplacian(8)), 1, "polynomial"),
+        ("sqrt", aslinearoperator(laplacian(8)), -1, "polynomial"),
         ("invsqrt", laplacian(20, 20, 20), -1, "polynomial"),
     ],
 )
@@ -212,9 +216,27 @@ def test_reading_off_an_operator_is_charged_for_its_two_solves():
     assert read_off.offer(task).cost > 1.5 * read_off.cost(task)
 
 
-def test_a_root_of_a_tiny_operator_skips_the_dear_checks():
-    first = next(plan(task_for("sqrt", aslinearoperator(-drift(8)))))
-    assert first.offer.way == "reading off the entries of A"
+def test_a_careful_way_on_a_small_matrix_goes_before_a_dearer_route():
+    ways = [attempt.offer.way for attempt in plan(task_for("sqrt", -laplacian(40)))]
+    assert ways.index("Jacobi's method for eigenvalues") < ways.index(INVERTED)
+
+
+def test_a_krylov_solve_that_could_save_less_than_half_gets_only_the_usual_trial():
+    trial, rival = list(plan(task_for("sqrt", -laplacian(15, 20))))[:2]
+    assert trial.offer.route == "polynomial"
+    assert trial.budget.trial == pytest.approx(rival.offer.cost / 4)
+
+
+def test_the_checks_of_a_stiff_exponential_are_priced_with_their_squarings():
+    A = laplacian(100) + sp.eye_array(100, k=1) / 1e9
+    mild, stiff = (shift_invert.offer(task_for("exp", A, t=t)).cost for t in (0.1, 1e4))
+    assert stiff > 1.1 * mild
+
+
+def test_the_sweeps_of_a_cosine_share_one_budget():
+    task = task_for("cos", (1 + 1j) * sp.eye_array(200, k=1, format="csr"), t=100)
+    spent = [progress.spent for progress in stepping.offer(task).start()]
+    assert len(spent) > 2 and spent == sorted(spent)
 
 
 def drift(n):
@@ -222,17 +244,18 @@ def drift(n):
 
 
 @pytest.mark.parametrize(
-    ("A", "t", "looks"),
+    ("f", "A", "t", "looks"),
     [
-        (laplacian(40), 1, True),
-        (drift(8), 1, True),
-        (drift(40), 1, False),
-        (drift(3000), 1, False),
-        (drift(3000), 1e13, True),  # beyond any series
+        ("sqrt", laplacian(40), -1, True),
+        ("sqrt", drift(40), -1, False),
+        ("exp", laplacian(40), 1, False),
+        ("exp", laplacian(3000), 1, True),
+        ("exp", drift(3000), 1, False),
+        ("exp", drift(3000), 1e13, True),  # beyond any series
     ],
 )
-def test_which_operators_start_on_the_polynomial_route(A, t, looks):
-    first = next(plan(task_for("exp", aslinearoperator(A), t=t)))
+def test_which_operators_start_on_the_polynomial_route(f, A, t, looks):
+    first = next(plan(task_for(f, aslinearoperator(A), t=t)))
     assert (first.reason == "it often ends within a few steps") == looks
 
 

@@ -1,6 +1,5 @@
 """The dense route's ways: the usual one, and three that are more careful."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
@@ -65,8 +64,7 @@ def entrywise_offer(task: Task) -> Offer:
         raise Inapplicable("this is for exp, its relatives and the inverse of a Hermitian matrix.")
     _require_room(task)
     way = "f of the whole matrix, without eigenvectors"
-    made = _offer(task, way, _evaluations_cost(task), _perturbed)
-    return made._replace(in_reserve=not entries)
+    return _offer(task, way, _evaluations_cost(task), _perturbed)
 
 
 def jacobi_offer(task: Task) -> Offer:
@@ -77,7 +75,7 @@ def jacobi_offer(task: Task) -> Offer:
         )
     _require_room(task)
     cost = _JACOBI * len(task.targets) * costs.eigenvectors(task.op.n)
-    return _offer(task, "Jacobi's method for eigenvalues", cost, _jacobi)._replace(in_reserve=True)
+    return _offer(task, "Jacobi's method for eigenvalues", cost, _jacobi)
 
 
 def extended_offer(task: Task) -> Offer:
@@ -86,8 +84,7 @@ def extended_offer(task: Task) -> Offer:
         raise Inapplicable("long double is for exp and its relatives.")
     _require_room(task)
     cost = _evaluations_cost(task, costs.WITHOUT_BLAS)
-    made = _offer(task, "scaling and squaring in long double", cost, _extended)
-    return made._replace(in_reserve=True)
+    return _offer(task, "scaling and squaring in long double", cost, _extended)
 
 
 def _require_room(task: Task) -> None:
@@ -98,10 +95,10 @@ def _require_room(task: Task) -> None:
 
 
 def _evaluations_cost(task: Task, slowdown: float = 1) -> float:
-    """Two of them. A solve takes under one matrix product, and exp a dozen and its squarings."""
-    n, products = task.op.n, 1.0 if task.f.inverse_power else 12.0
+    """Two of them. A solve takes under one matrix product."""
+    n, products = task.op.n, 1.0 if task.f.inverse_power else costs.EXP_PRODUCTS
     if task.f.phi_terms and n >= _EIGENVECTORS_FROM and task.enclosure:
-        products += math.log2(1 + abs(task.longest.t) * task.enclosure.box.radius)
+        products *= costs.with_squarings(abs(task.longest.t) * task.enclosure.box.radius)
     arithmetic = costs.matrix_products(n, products) + 5 * products * n**2
     return 2 * (len(task.targets) * costs.CHECK + slowdown * task.effort * arithmetic)
 

@@ -69,16 +69,18 @@ def _offer_with_one_pole(task: Task) -> Offer:
     enclosure = cache(partial(_enclosure, task))  # a pass over A, which a root does not need yet
     steps, factorizations = _expected_steps(task, enclosure)
     inverse, k = replace(task.op, entries=int(task.fill.entries)), len(task.sides.rows)
+    width, height = extents(enclosure().box, task.longest.t) if task.f.is_phi else (0, 0)
+    reach = min(width + height, steps**2)  # of the Ritz values of t·A, after so many steps
+    effort = task.effort * (1 if task.hermitian else costs.with_squarings(reach))
 
     def cost(steps: float) -> float:
         step = costs.krylov_step(inverse, k, k * steps / 2) + costs.substitution(inverse, k)
-        checks = _CHECKS * k * costs.check(steps, task.hermitian, task.effort)
+        checks = _CHECKS * k * costs.check(steps, task.hermitian, effort)
         return factorizations * factorizing + steps * step + checks
 
     expected = cost(steps) if steps <= _MOST_STEPS else math.inf
     way, run = "a Krylov space of (A − σ·I)⁻¹", partial(_solve, task, enclosure)
     # The box of a stiff matrix is often far taller than its slow eigenvalues are.
-    width, height = extents(enclosure().box, task.longest.t) if task.f.is_phi else (0, 0)
     stiff = width > height
     return Offer("shift-invert", way, expected, run, cost(_DECAY_STEPS) if stiff else math.inf)
 

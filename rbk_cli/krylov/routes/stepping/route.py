@@ -44,7 +44,7 @@ _PROBE_TIMES = (1 / 64, 1 / 16, 1 / 4, 1 / 2, 3 / 4, 1)  # so that a passing hum
 
 @dataclass
 class _Meter:
-    """The cost of all sweeps for one flow, that of its probe included."""
+    """The cost of all sweeps so far, those of the probes included."""
 
     spent: float = 0.0
 
@@ -97,7 +97,7 @@ def _legs(task: Task) -> list[_Leg]:
             f"the stepping route would need about {terms:.0e} products, and its limit is "
             f"{MOST_TERMS:.0e}. Use a smaller |t|, or another route."
         )
-    return legs
+    return [replace(leg, meter=legs[0].meter) for leg in legs]
 
 
 def _leg(task: Task, flow: Flow) -> _Leg:
