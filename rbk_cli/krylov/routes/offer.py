@@ -30,7 +30,7 @@ class Offer(NamedTuple):
     in_reserve: bool = False
     """It waits for the other ways, even if it costs less."""
     is_last: bool = False
-    """It tries all that the rest of the plan could."""
+    """It tries all that the rest of the plan could, which can only make up for a near miss."""
     proves: bool = False
     """Its error estimate is a bound."""
 

@@ -170,8 +170,8 @@ def _suits_a_series(task: Task) -> bool:
 def _trial(
     offer: Offer, rival: Offer, promising: bool, expected: float = math.inf
 ) -> Iterator[Attempt]:
-    """A share of the rival's cost if the offer is promising, or more if it should win clearly."""
-    trial = 2 * expected if 2 * expected < rival.cost else 0
+    """A share of the rival's cost if the offer is promising, or more if it is expected to win."""
+    trial = min(2 * expected, rival.cost) if expected < rival.cost else 0
     if trial := max(trial, promising * _TRIAL * rival.cost):
         yield Attempt(offer, f"it may be cheaper than {rival.way}", Budget(trial, rival.cost))
 

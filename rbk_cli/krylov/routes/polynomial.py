@@ -49,8 +49,10 @@ def expected_cost(task: Task, series: list[Offer]) -> float:
     if steps > defaults.choose_max_steps(task.hermitian, 1):
         return math.inf
     step = costs.krylov_step(task.op, columns, 2 if task.hermitian else columns * steps / 2)
-    order = int(min(steps, task.op.n))
-    return steps * step + 2 * columns * costs.check(order, task.hermitian, task.effort)
+    check = partial(costs.check, lanczos=task.hermitian, effort=task.effort)
+    # Two checks come near the end. On the way, each comes after half as many steps again.
+    checks = 2 * check(min(steps, task.op.n)) + math.log(max(steps, 1), 1.5) * check(0)
+    return steps * step + columns * checks
 
 
 def _holds_eigenvectors(task: Task) -> bool:

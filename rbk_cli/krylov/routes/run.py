@@ -55,7 +55,8 @@ def run(task: Task) -> Outcome:
             _log.info(
                 "It ends as %s, with an estimated error of %.1e.", result.status, result.error
             )
-            if result.status == "converged" or result.error < BEST_POSSIBLE or offer.is_last:
+            hopeless = offer.is_last and not result.error < _USABLE
+            if result.status == "converged" or result.error < BEST_POSSIBLE or hopeless:
                 for each in paused.values():
                     each.running.close()
                 return result

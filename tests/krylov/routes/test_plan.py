@@ -221,10 +221,26 @@ def test_a_careful_way_on_a_small_matrix_goes_before_a_dearer_route():
     assert ways.index("Jacobi's method for eigenvalues") < ways.index(INVERTED)
 
 
-def test_a_krylov_solve_that_could_save_less_than_half_gets_only_the_usual_trial():
-    trial, rival = list(plan(task_for("sqrt", -laplacian(15, 20))))[:2]
+@pytest.mark.parametrize(("sides", "share"), [((15, 20), 1 / 4), ((400, 400), 1)])
+def test_a_krylov_solve_that_is_expected_to_win_gets_a_longer_trial(sides, share):
+    """On the small grid, its checks alone cost about as much as the eigenvectors of A."""
+    attempts = plan(task_for("invsqrt", -laplacian(*sides)))
+    trial = next(each for each in attempts if each.reason.startswith("it may be cheaper"))
     assert trial.offer.route == "polynomial"
-    assert trial.budget.trial == pytest.approx(rival.offer.cost / 4)
+    assert trial.budget.trial == pytest.approx(share * trial.budget.rival)
+
+
+@pytest.mark.parametrize(("error", "status"), [(1e-7, "converged"), (1e-3, "stagnated")])
+def test_a_near_miss_on_the_entries_of_an_operator_leaves_its_own_routes_a_chance(
+    monkeypatch, error, status
+):
+    x = np.ones((1, 1, 8))
+    offers = [
+        Offer("dense", "entries", 1, lambda: Outcome(x, "stagnated", error=error), is_last=True),
+        Offer("polynomial", "products", 1, lambda: Outcome(x, error=1e-12)),
+    ]
+    monkeypatch.setattr(run, "plan", lambda task: (Attempt(offer, "") for offer in offers))
+    assert run.run(task_for("exp", laplacian(8))).status == status
 
 
 def test_the_checks_of_a_stiff_exponential_are_priced_with_their_squarings():
