@@ -7,6 +7,7 @@ from campaign.dense import non_normal
 from campaign.draw import Case, draw, family_and_route
 from campaign.judge import judge
 from campaign.references import HAS_LONG_DOUBLE
+from scipy.stats import binom
 
 pytestmark = pytest.mark.skipif(not HAS_LONG_DOUBLE, reason="the references need long double")
 
@@ -21,8 +22,10 @@ def test_a_slice_of_the_campaign():
         if verdict.broken or verdict.wrongly_refused or verdict.status == "crashed"
     }
     assert failures == {}
-    # Always warning, or always refusing, would keep the promise too.
-    assert sum(verdict.false_alarm for verdict in verdicts.values()) <= 0.02 * len(seeds)
+    # Always warning, or always refusing, would keep the promise too. The whole campaign must stay
+    # under 2% of false alarms. A slice this small can only show that it clearly does not.
+    most = binom.ppf(0.9, len(seeds), 0.02)
+    assert sum(verdict.false_alarm for verdict in verdicts.values()) <= most
     assert sum(verdict.converged for verdict in verdicts.values()) >= 2 / 3 * len(seeds)
 
 
