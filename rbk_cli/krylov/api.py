@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -147,10 +146,10 @@ def funm_multiply(
         accuracy=accuracy,
         normalize=normalize,
     )
-    result, _ = solve_task(task)
+    result, _ = solve_task(task, axis_for_t=np.ndim(t) > 0)
     if not result.converged:
         warnings.warn(_complaint(task, result), ConvergenceWarning, stacklevel=2)
-    return result if np.ndim(t) else replace(result, x=result.x[0])
+    return result
 
 
 def _complaint(task: Task, result: Result) -> str:

@@ -17,6 +17,7 @@ _STREAMED = 0.25  # one entry of a vector or of a dense matrix, read or written 
 _INDEXED = 0.5  # one entry of a sparse matrix
 WITHOUT_BLAS = 60  # how much dearer dense work is in long double
 EXP_PRODUCTS = 12  # of dense matrices, in the exponential of one with a small norm
+_NOT_HERMITIAN = 4  # a Schur form or two exponentials, over the eigenvectors of a Hermitian matrix
 _FLOP = 0.025  # one operation within a product of dense matrices
 
 
@@ -61,6 +62,11 @@ def with_squarings(size: float) -> float:
 def eigenvectors(n: float) -> float:
     """Of a Hermitian matrix."""
     return matrix_products(n, 2) + 80 * n**2
+
+
+def whole_function(n: float, hermitian: bool) -> float:
+    """Roughly, for any f of a matrix whose entries are not known yet."""
+    return eigenvectors(n) * (1 if hermitian else _NOT_HERMITIAN)
 
 
 def dense_factorization(op: Operator, hermitian: bool) -> float:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +21,7 @@ _UNDERFLOWS = "The result underflows or vanishes. For exp, a positive shift scal
 _NO_DIGITS = 0.5  # an estimate this large is unreliable itself, however loose tol is
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     x: np.ndarray
     """Of shape (times, columns, n)."""
     status: Status = "converged"

@@ -1,6 +1,5 @@
 """From a ``Task`` to a ``Result``. Python and the command both come through here."""
 
-from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -13,19 +12,21 @@ from rbk_cli.krylov.result import Result
 from rbk_cli.krylov.task import Task
 
 
-def solve_task(task: Task, in_parts: bool = False) -> tuple[Result, Assembled | None]:
-    """x has a leading axis for t. A solve in parts also tells how accurate each of them is."""
+def solve_task(
+    task: Task, in_parts: bool = False, axis_for_t: bool = True
+) -> tuple[Result, Assembled | None]:
+    """A solve in parts also tells how accurate each of them is."""
     whole, shape = None, task.b.shape
     with serial_blas(), np.errstate(all="ignore"):
         if (in_parts or task.normalize or task.accuracy == "component") and task.b.size:
             whole = solve_in_parts(task)
-            outcome = replace(whole.outcome, x=whole.outcome.x.reshape(-1, *shape))
+            outcome = whole.outcome._replace(x=whole.outcome.x.reshape(-1, *shape))
         else:
             outcome = solve(task)
         method = outcome.method or task.options.method or method_of("classical", task.hermitian)
         columns = np.count_nonzero(task.b.any(axis=0)) if task.b.ndim == 2 else 1
         result = Result(
-            x=outcome.x,
+            x=outcome.x if axis_for_t else outcome.x[0],
             status=outcome.status,
             rdbi=outcome.rdbi,
             error_estimate=float(outcome.error),

@@ -65,9 +65,9 @@ def _judged_by_direction(whole: Assembled, task: Task, component: np.ndarray) ->
     whole_error = max(float(norms(gaps, 1).max()), EPS)
     if other.status == "max_steps" or not keeps_promise(whole_error, task.tol):
         return whole
-    outcome = replace(whole.outcome, error=float(errors.max()))
+    outcome = whole.outcome._replace(error=float(errors.max()))
     if keeps_promise(outcome.error, task.tol):
-        outcome = replace(outcome, status="converged", advice="")
+        outcome = outcome._replace(status="converged", advice="")
     level = np.minimum(whole.level, np.maximum(gaps, EPS * sizes)[:, component])
     return replace(whole, outcome=outcome, level=level, whole_error=whole_error, errors=errors)
 
@@ -93,14 +93,14 @@ def _assembled(task: Task, component: np.ndarray) -> Assembled:
     whole_error = worst_ratio(norms(np.where(errors, errors * shares, 0), 1), norms(shares, 1))
     solves = [solve for part in parts for solve in part.solves]
     worst = min(solves, key=lambda each: ("max_steps", "stagnated", "converged").index(each.status))
-    outcome = replace(
-        solves[0], x=x, error=float(errors.max()), status=worst.status, advice=worst.advice
+    outcome = solves[0]._replace(
+        x=x, error=float(errors.max()), status=worst.status, advice=worst.advice
     )
     whole = Assembled(outcome, level, whole_error, errors.max(axis=(0, 2)), component.max() + 1)
     if task.f.is_exp and ((norms(x, 1) < VANISHED) & np.isfinite(top)).any():
         shift, remedy = _remedy(task, top)
         advice = f"The result underflows double precision. {remedy}"
-        outcome = replace(outcome, status="stagnated", error=1.0, advice=advice)
+        outcome = outcome._replace(status="stagnated", error=1.0, advice=advice)
         return replace(whole, outcome=outcome, whole_error=1.0, shift=shift)
     return whole
 

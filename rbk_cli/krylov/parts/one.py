@@ -33,7 +33,7 @@ def solve(task: Task) -> Outcome:
     """Choose the units, and run the plan. Here x has the user's shape: (times, *b.shape)."""
     inner = in_good_units(task)
     outcome = run(inner)
-    return replace(outcome, x=inner.sides.restore(outcome.x))
+    return outcome._replace(x=inner.sides.restore(outcome.x))
 
 
 def solve_scaled(task: Task) -> tuple[Scaled, list[Outcome]]:

@@ -148,10 +148,10 @@ def _whole_if_cheap(task: Task, short: float) -> Iterator[Attempt]:
     if not task.f.phi_terms:  # there is no series, and a Krylov solve takes several checks
         limit += _CHECKS * costs.check(_SHORT_SOLVE, task.hermitian, task.effort)
     ways: list[Way] = [direct.offer if task.f.inverse_power else dense.offer, dense.entrywise_offer]
-    for offer in _offers(task, ways if task.has_entries else [read_off.offer]):
+    for offer in _each_offer(task, ways if task.has_entries else [read_off.offer]):
         if offer.cost > limit:
             continue
-        for series in _offers(task, [stepping.offer] if offer.cost > 2 * short else []):
+        for series in _each_offer(task, [stepping.offer] if offer.cost > 2 * short else []):
             if series.cost < short:
                 yield Attempt(series, "it is cheap", Budget(offer.cost, offer.cost))
         yield Attempt(offer, "the matrix is small")
@@ -182,8 +182,11 @@ def _rank(offer: Offer) -> tuple[bool, float]:
 
 def _offers(task: Task, ways: list[Way], required: bool = False) -> list[Offer]:
     """If one is ``required`` and none applies, the first way says why."""
-    offers = []
+    offers = list(_each_offer(task, ways))
+    return offers if offers or not required else [ways[0](task)]
+
+
+def _each_offer(task: Task, ways: list[Way]) -> Iterator[Offer]:
     for way in ways:
         with suppress(Inapplicable):
-            offers.append(way(task))
-    return offers if offers or not required else [ways[0](task)]
+            yield way(task)

@@ -1,7 +1,6 @@
 """The polynomial route: the paper's methods, stopped by an error estimate."""
 
 import math
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +18,7 @@ from rbk_cli.krylov.routes import polynomial_defaults as defaults
 from rbk_cli.krylov.routes.offer import Inapplicable, Offer
 from rbk_cli.krylov.stopping.by_error import solve_by_error
 from rbk_cli.krylov.stopping.projection import Project, Projection
+from rbk_cli.krylov.stopping.schedule import checks_on_the_way
 from rbk_cli.krylov.symmetry import PROBES, needs_probes, probe_symmetry, random_probes
 from rbk_cli.krylov.task import Task
 
@@ -50,9 +50,8 @@ def expected_cost(task: Task, series: list[Offer]) -> float:
         return math.inf
     step = costs.krylov_step(task.op, columns, 2 if task.hermitian else columns * steps / 2)
     check = partial(costs.check, lanczos=task.hermitian, effort=task.effort)
-    # Two checks come near the end. On the way, each comes after half as many steps again.
-    checks = 2 * check(min(steps, task.op.n)) + math.log(max(steps, 1), 1.5) * check(0)
-    return steps * step + columns * checks
+    last_checks = 2 * check(min(steps, task.op.n))
+    return steps * step + columns * (checks_on_the_way(steps) * check(0) + last_checks)
 
 
 def _holds_eigenvectors(task: Task) -> bool:
@@ -119,7 +118,7 @@ def run_recurrence(
         outcome = yield from solve_by_error(process, task, project, usual_steps)
     finally:  # also if it is left for good
         task.log.matvecs += process.matvecs
-    return replace(outcome, method=method, ell=start.ell)
+    return outcome._replace(method=method, ell=start.ell)
 
 
 def _first_product(task: Task, start: Start) -> np.ndarray | None:

@@ -35,8 +35,7 @@ def offer(task: Task) -> Offer:
     if op.kind != "implicit" or not fits(_COPIES * op.dtype.itemsize * op.n**2):
         raise Inapplicable("this is for an operator whose entries would fit in memory.")
     # Two solves follow. They take the whole matrix, unless a route turns up that costs far less.
-    whole = costs.eigenvectors(op.n) * (1 if task.hermitian else 4)
-    solves = 2 * min(whole, cost(task))
+    solves = 2 * min(costs.whole_function(op.n, task.hermitian), cost(task))
     way = "reading off the entries of A"
     return Offer("auto", way, cost(task) + solves, lambda: task, is_last=True)
 
@@ -60,9 +59,9 @@ def by_entries(task: Task, solve: Callable[[Task], Outcome]) -> Outcome:
             error = math.inf
         if outcome.status == "converged":
             judged = settled_outcome(outcome.x, error, task.tol)
-            outcome = replace(outcome, status=judged.status, advice=judged.advice)
-        outcome = replace(outcome, error=error)
-    return replace(outcome, x=inner.sides.restore(outcome.x).swapaxes(1, 2) / lengths)
+            outcome = outcome._replace(status=judged.status, advice=judged.advice)
+        outcome = outcome._replace(error=error)
+    return outcome._replace(x=inner.sides.restore(outcome.x).swapaxes(1, 2) / lengths)
 
 
 def _entries(task: Task, length: float) -> Any:

@@ -1,7 +1,6 @@
 """Which result stands, when several routes have ended or none has converged."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -29,7 +28,7 @@ def compared(
             gap = worst_ratio(task.lengths(outcome.x - other.x), task.lengths(other.x))
             if gap > CAUTION**2 * max(other.error + outcome.error, task.tol):
                 advice = f"The results of {way} and {offer.way} contradict each other."
-                return replace(outcome, status="stagnated", error=gap, advice=advice)
+                return outcome._replace(status="stagnated", error=gap, advice=advice)
     return outcome
 
 
@@ -45,7 +44,7 @@ def best_of(task: Task, results: list[Outcome | InputError]) -> Outcome:
             "Some rows of A are so much larger than others that rounding hides its small "
             "eigenvalues. If they are penalties, remove their unknowns."
         )
-        return replace(best or zero(task), status="stagnated", error=math.inf, advice=advice)
+        return (best or zero(task))._replace(status="stagnated", error=math.inf, advice=advice)
     if best and not undefined:
         return best
     raise next(each for each in undefined or results if isinstance(each, InputError))

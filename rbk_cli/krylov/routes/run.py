@@ -2,7 +2,6 @@
 
 import logging
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 from rbk_cli.errors import InputError
@@ -104,9 +103,9 @@ def _advance(
             progress = started.send(None if budget else True)
             if budget and budget.is_spent(progress):
                 return _Paused(offer, started, progress)
-        return replace(started, route=offer.route)
+        return started._replace(route=offer.route)
     except StopIteration as end:
-        return replace(end.value, route=offer.route)
+        return end.value._replace(route=offer.route)
     except (Inapplicable, UndefinedError) as error:
         if isinstance(error, UndefinedError) and error.final:
             raise

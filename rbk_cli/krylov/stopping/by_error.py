@@ -108,7 +108,7 @@ def _finished(judge: Judge, x: np.ndarray, check: Check, before: Check | None) -
         advice = "Raise max_steps, or max_basis: short restarts converge slowly."
     else:
         advice = "The restarts diverge or stall, or rounding errors limit them. Raise max_basis."
-    return replace(outcome, advice=advice)
+    return outcome._replace(advice=advice)
 
 
 def _change(check: Check, before: Check | None) -> float:

@@ -6,10 +6,16 @@ from rbk_cli.krylov import costs
 from rbk_cli.krylov.decomposition.process import Process
 from rbk_cli.krylov.outcome import Progress
 
-_LONGEST_FIRST_WAIT = 8  # steps; later, the wait is at most half of the steps so far
+_LONGEST_FIRST_WAIT = 8  # steps
+_LONGEST_WAIT = 0.5  # later on, as a share of the steps so far
 _STEPS_PER_CHECK = 40  # the cost of steps between two checks, in checks, once a solve is long
 # Convergence usually speeds up, so aim short of the predicted end; the more so if steps are dear.
 _AIM_DEAR_STEPS, _AIM_DEAR_CHECKS = 0.7, 0.9
+
+
+def checks_on_the_way(steps: float) -> float:
+    """In a solve of this length, if each comes after the longest wait."""
+    return math.log(max(steps, 1), 1 + _LONGEST_WAIT)
 
 
 class Schedule:
@@ -64,7 +70,7 @@ class Schedule:
         ratio = self._check_cost() / self._step_cost
         aim = _AIM_DEAR_STEPS if ratio < 1 else _AIM_DEAR_CHECKS
         wait = min(
-            max(q // 2, _LONGEST_FIRST_WAIT),
+            max(_LONGEST_WAIT * q, _LONGEST_FIRST_WAIT),
             1 + min(_STEPS_PER_CHECK, _LONGEST_FIRST_WAIT * q) * ratio,
             1 + aim * self._steps_left(),
         )

@@ -59,7 +59,7 @@ def _solve_each(offers: list[Offer], groups: list[list[int]]) -> Run:
     for each in offers:
         outcomes.append((yield from cast(Run, each.start())))
     x = np.concatenate([outcome.x for outcome in outcomes])[np.argsort(np.concatenate(groups))]
-    return replace(max(outcomes, key=lambda o: (o.status != "converged", o.error)), x=x)
+    return max(outcomes, key=lambda o: (o.status != "converged", o.error))._replace(x=x)
 
 
 def _offer_with_one_pole(task: Task) -> Offer:

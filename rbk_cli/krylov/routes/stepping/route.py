@@ -153,7 +153,7 @@ def _solve(task: Task, legs: list[_Leg]) -> Run:
     op, units = as_operator(task.op.matrix[order][:, order], reused=False), task.units
     ordered = replace(task, op=op, b=task.b[order], units=None if units is None else units[order])
     outcome = yield from _sum_of_legs(ordered, legs)
-    return replace(outcome, x=outcome.x[..., np.argsort(order)])
+    return outcome._replace(x=outcome.x[..., np.argsort(order)])
 
 
 def _sum_of_legs(task: Task, legs: list[_Leg]) -> Run:
