@@ -27,8 +27,6 @@ class Offer(NamedTuple):
     """Of the polynomial in A that it sums, if it does."""
     floor: float = 0.0
     """The least error that it can claim."""
-    in_reserve: bool = False
-    """It waits for the other ways, even if it costs less."""
     is_last: bool = False
     """It tries all that the rest of the plan could, which can only make up for a near miss."""
     proves: bool = False

@@ -70,7 +70,7 @@ class Attempt(NamedTuple):
 def plan(task: Task) -> Iterator[Attempt]:
     """It solves nothing. It is lazy, because pricing some routes costs as much as an easy solve."""
     if task.accuracy == "entry":
-        for offer in sorted(nonnegative.offers_for_entries(task, _ENTRY_WAYS), key=_rank):
+        for offer in sorted(nonnegative.offers_for_entries(task, _ENTRY_WAYS), key=_cost):
             yield Attempt(offer, "each entry must be accurate", Budget(task.patience, 0))
     elif task.route != "auto":
         yield from _named(_offers(task, _WAYS[task.route], required=True), "it was asked for")
@@ -86,7 +86,7 @@ def plan(task: Task) -> Iterator[Attempt]:
 
 
 def _named(offers: list[Offer], reason: str) -> Iterator[Attempt]:
-    return (Attempt(offer, reason) for offer in sorted(offers, key=_rank))
+    return (Attempt(offer, reason) for offer in sorted(offers, key=_cost))
 
 
 def _automatic(task: Task) -> Iterator[Attempt]:
@@ -111,8 +111,7 @@ def _automatic(task: Task) -> Iterator[Attempt]:
             yield from _trial(krylov, series[0], promising, expected())
         yield Attempt(series[0], "it is cheap", Budget(10 * series[0].cost, series[0].cost))
 
-    offers = series + _offers(task, _BESIDES_A_SERIES)
-    offers.sort(key=lambda offer: (offer.cost == math.inf, _rank(offer)))
+    offers = sorted(series + _offers(task, _BESIDES_A_SERIES), key=_cost)
     rivals = [offer for offer in offers if offer.cost < math.inf]
     for k, rival in enumerate(rivals):
         hopeful = [each for each in offers[k + 1 :] if each.hope < _TRIAL**2 * rival.cost]
@@ -176,8 +175,8 @@ def _trial(
         yield Attempt(offer, f"it may be cheaper than {rival.way}", Budget(trial, rival.cost))
 
 
-def _rank(offer: Offer) -> tuple[bool, float]:
-    return offer.in_reserve, offer.cost
+def _cost(offer: Offer) -> float:
+    return offer.cost
 
 
 def _offers(task: Task, ways: list[Way], required: bool = False) -> list[Offer]:

@@ -280,3 +280,9 @@ def test_a_stiff_matrix_is_factorized_before_a_long_series():
     A = sp.kron(-laplacian(3000), [[-1, 0.5], [-0.5, -1]], "csr")
     routes = [attempt.offer.route for attempt in plan(task_for("exp", A, t=1e5))]
     assert routes.index("shift-invert") < routes.index("stepping")
+
+
+@pytest.mark.parametrize(("times", "way"), [(1, "a direct solve"), (100, "f of the whole matrix")])
+def test_many_resolvents_share_one_set_of_eigenvectors(times, way):
+    A, t = -laplacian(500).toarray(), np.linspace(1, 2, times)
+    assert next(plan(task_for("inv", A, t=t, shift=1, route="dense"))).offer.way == way

@@ -42,9 +42,7 @@ def offer(task: Task) -> Offer:
         cost = parts * costs.eigenvectors(task.op.n) + costs.CHECK / 2 * len(task.targets)
     else:
         cost = _evaluations_cost(task)
-    made = _offer(task, "f of the whole matrix", cost, _usual)
-    # A direct solve is the better way to an inverse.
-    return made._replace(in_reserve=True) if task.f.inverse_power and task.has_entries else made
+    return _offer(task, "f of the whole matrix", cost, _usual)
 
 
 def _is_skew(task: Task) -> bool:
