@@ -22,12 +22,13 @@ _WITH_PRODUCT = {
     TRIANGLE: "a product that reads one triangle of a symmetric A",
     NUMPY: "NumPy's `A @ X`",
 }
-# From the paper-size results that came with rbk 0.1.0 and 0.2.0, each on two cores.
+# From results/paper in the commits e2fd84c, 1dc44c5 and d478b2f, each measured on two cores.
 _OTHER_MACHINES = (
     "The saving also depends on the machine. On an AMD EPYC with AVX-512, 15 columns of the full "
-    "product cost at most 1.3 times one, and the finding held, with 25% to 70% less time. For "
+    "product cost at most 1.3 times one, and the finding held, with 25% to 70% less time. On a "
+    "slow one without AVX-512, they cost up to 4.4 times one, and the finding mostly failed. For "
     "Phillips from ℓ = 1 to 20 with the product that reads one triangle, we predicted 8% less time "
-    "on that machine, and measured 40% more on an Intel Xeon."
+    "on the first of these machines, and measured 40% more on an Intel Xeon."
 )
 _THAT_CLAIM = ("phillips", "rcbl-time-1-20")
 
