@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,6 +9,11 @@ pytest_plugins = ["sweep_fixtures", "result_fixtures", "tls_fixtures"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Spare each garbage collection a walk over all the modules and collected tests."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
