@@ -8,12 +8,13 @@ import numpy as np
 
 from rbk_cli.kernels.jit import LANES, REGISTERS, Kernel, compile_kernel, source, target
 from rbk_cli.kernels.threads import run_parts
-from rbk_cli.kernels.tiles import row_tile
+from rbk_cli.kernels.tiles import AHEAD, row_tile
 
 Panel = Callable[[np.ndarray, int, int], None]
 
 _PANEL = 240  # rows in one thread's task; every tile height divides it
 _CACHED = 8192 * LANES  # entries of X that stay in the level 2 cache while a panel passes
+_PIECE = 128  # entries of each row of A that stay in the level 1 cache while the groups take turns
 # (vectors, columns of X in each). Few, because each is compiled when first used.
 _SHAPES = ((1, 1), (2, 1), (2, 2), (3, 2), (2, 4), (3, 4), (4, 4), (5, 4), (3, 8))
 
@@ -39,8 +40,8 @@ def choose_tile(ell: int) -> Tile:
         for vectors, across in _SHAPES
         if across <= LANES and (rows := min(8, (REGISTERS - 1) // vectors - 1)) >= 4
     ]
-    # A further group reads the rows of A again from the cache, at about the price of two columns.
-    return min(tiles, key=lambda tile: tile.groups * (tile.columns + 2))
+    # A further group reads the rows of A again from the cache, at about the price of one column.
+    return min(tiles, key=lambda tile: (tile.groups * (tile.columns + 1), tile.groups))
 
 
 def row_product(A: np.ndarray, X: np.ndarray) -> np.ndarray:
@@ -80,22 +81,34 @@ def _pack(X: np.ndarray, tile: Tile) -> np.ndarray:
 @cache
 def _kernel(dtype: np.dtype, rows: int, vectors: int, depth: int, groups: int) -> Kernel:
     columns = vectors * LANES // depth
-    span = max(8, _CACHED // (columns * groups) // 8 * 8)
+    span = max(1, _CACHED // (columns * groups * _PIECE)) * _PIECE
+    piece = _PIECE if groups > 1 else span
 
     def by_rows(
         A: np.ndarray, X: np.ndarray, P: np.ndarray, Y: np.ndarray, first: int, last: int
     ) -> None:
         ell, n = X.shape
         body = n - n % 8
-        sums = np.empty((rows, columns, depth))
-        for j in range(0, body, span):
+        sums = np.empty((groups, rows, columns, depth))
+        down, right = A.strides
+        for start in range(0, body, span):
+            stop = min(start + span, body)
             for i in range(first, last, rows):
-                for g in range(groups):
-                    row_tile(A, i, j, min(j + span, body), P, g, sums, rows, vectors, depth)
-                    for c in range(min(columns, ell - g * columns)):
-                        for r in range(min(rows, last - i)):
-                            for d in range(depth):
-                                Y[g * columns + c, i + r] += sums[r, c, d]
+                sums[:] = 0.0
+                for j in range(start, stop, piece):
+                    end = min(j + piece, stop)
+                    if groups == 1:
+                        ahead = AHEAD
+                    elif end < stop:  # the next piece lies to the right
+                        ahead = piece * right
+                    else:  # it starts the span in the rows below
+                        ahead = rows * down - (j - start) * right
+                    for g in range(groups):
+                        row_tile(A, i, j, end, P, g, sums, ahead, rows, vectors, depth, groups)
+                for c in range(ell):
+                    for r in range(min(rows, last - i)):
+                        for d in range(depth):
+                            Y[c, i + r] += sums[c // columns, r, c % columns, d]
         for i in range(first, last):
             for j in range(body, n):
                 for c in range(ell):

@@ -17,7 +17,7 @@ from rbk_cli.kernels.jit import LANES
 
 _DOUBLE, _INT, _INDEX = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
-_AHEAD = 512  # bytes between a load from A and its prefetch
+AHEAD = 512  # bytes between a load from A and its prefetch
 _LINE = 8  # doubles in a cache line
 # Untyped, since Numba drops the first parameter, its typing context, from the call.
 _tile: Any = intrinsic(prefer_literal=True)
@@ -75,11 +75,15 @@ class _Emitter:
         for k, total in enumerate(total for row in totals for total in row):
             self.store(self.builder.load(total), self.at(start, _INDEX(k * LANES)))
 
-    def prefetch(self, address: ir.Value, ahead: int = _AHEAD) -> None:
-        """Ask for the memory ahead of ``address``. Past the end of the array that is harmless."""
+    def restore(self, totals: list[list[Any]], start: ir.Value) -> None:
+        for k, total in enumerate(total for row in totals for total in row):
+            self.builder.store(self.load(self.at(start, _INDEX(k * LANES))), total)
+
+    def prefetch(self, address: ir.Value, ahead: ir.Value) -> None:
+        """Ask for the memory ``ahead`` bytes past ``address``. Outside the array it is harmless."""
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
         hint = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
-        where = self.builder.gep(self.builder.bitcast(address, cgutils.voidptr_t), [_INDEX(ahead)])
+        where = self.builder.gep(self.builder.bitcast(address, cgutils.voidptr_t), [ahead])
         self.builder.call(hint, [where, _INT(0), _INT(3), _INT(1)])  # read, to level 1, data
 
     def loop(self, first: ir.Value, last: ir.Value, step: int) -> Any:
@@ -93,36 +97,44 @@ def _signature(*arguments: Any) -> Any:
 
 @_tile
 def row_tile(
-    _: Any, A: Any, i: Any, j0: Any, j1: Any, P: Any, group: Any, sums: Any,
-    rows: Any, vectors: Any, depth: Any,
+    _: Any, A: Any, i: Any, j0: Any, j1: Any, P: Any, group: Any, sums: Any, ahead: Any,
+    rows: Any, vectors: Any, depth: Any, groups: Any,
 ) -> tuple[Any, Callable[..., None]]:  # fmt: skip
-    """``sums[r, c, d] = Σ A[i + r, j + d] · X[c, j + d]`` over ``j in range(j0, j1, depth)``.
+    """``sums[group, r, c, d] += Σ A[i + r, j + d] · X[c, j + d]``, ``j in range(j0, j1, depth)``.
 
     Row ``group`` of P holds X in the order [j // depth, c, d]. One vector then covers ``depth``
     positions of ``LANES // depth`` columns of X, so that any block size nearly fills its
     ``vectors``. j0 and j1 are multiples of 8.
+
+    The piece of A that starts ``ahead`` bytes further on is fetched meanwhile. Each of the
+    ``groups`` fetches its share of the rows, so that memory is busy while any of them computes.
     """
     R, NV, D = rows.literal_value, vectors.literal_value, depth.literal_value
+    share = -(-R // groups.literal_value)
     signed = getattr(A.dtype, "signed", False)
 
     def emit(context: Any, builder: ir.IRBuilder, _: Any, args: list[ir.Value]) -> None:
         e = _Emitter(context, builder)
         a_rows = e.rows(A, args[0], args[1], R)
         (packed,) = e.rows(P, args[4], args[5], 1)
+        (saved,) = e.rows(sums, args[6], args[5], 1)
         totals = e.accumulators(R, NV)
+        e.restore(totals, saved)
+        turn = builder.urem(builder.mul(args[5], _INDEX(share)), _INDEX(R))
+        fetched = e.rows(A, args[0], builder.add(args[1], turn), share)
         with e.loop(args[2], args[3], _LINE) as (j, _):
             start = builder.mul(j, _INDEX(NV * LANES // D))
             for k in range(_LINE // D):
                 x = [e.load(e.at(packed, start, (k * NV + v) * LANES)) for v in range(NV)]
                 for r, row in enumerate(a_rows):
-                    if r % (_LINE // D) == k:
-                        e.prefetch(e.at(row, j))
+                    if r < share and r % (_LINE // D) == k:
+                        e.prefetch(e.at(fetched[r], j), args[7])
                     a = e.load(e.at(row, j, k * D), D, signed)
                     for v in range(NV):
                         e.accumulate(totals[r][v], a, x[v])
-        e.save(totals, e.rows(sums, args[6], _INDEX(0), 1)[0])
+        e.save(totals, saved)
 
-    return _signature(A, i, j0, j1, P, group, sums, rows, vectors, depth), emit
+    return _signature(A, i, j0, j1, P, group, sums, ahead, rows, vectors, depth, groups), emit
 
 
 @_tile
@@ -147,7 +159,7 @@ def column_tile(
         with e.loop(args[2], args[3], LANES) as (j, _):
             a = [e.load(e.at(row, j), LANES, signed) for row in a_rows]
             for row in a_rows:
-                e.prefetch(e.at(row, j))
+                e.prefetch(e.at(row, j), _INDEX(AHEAD))
             for c in range(C):
                 x, y = e.load(e.at(x_rows[c], j)), e.load(e.at(y_rows[c], j))
                 for r in range(R):
@@ -196,7 +208,7 @@ def add_multiple(
         builder.store(e.fma(spread, x, builder.load(sums, align=8)), sums, align=8)
         ahead = builder.bitcast(builder.gep(data, [args[4]]), _DOUBLE.as_pointer())
         for line in range(doubles // _LINE):
-            e.prefetch(e.at(ahead, _INDEX(line * _LINE)), 0)
+            e.prefetch(e.at(ahead, _INDEX(line * _LINE)), _INDEX(0))
 
     return types.void(total, types.float64, X, types.uintp, types.uintp, count), emit
 
