@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from helpers import random_array
 from scipy.sparse.linalg import LinearOperator
 from scipy.sparse.linalg import aslinearoperator as wrap
 
@@ -16,14 +17,9 @@ from rbk_cli.kernels.operator import as_operator
 from rbk_cli.kernels.threads import use_threads
 
 
-def random(shape, dtype=float, seed=0):
-    real, imaginary = np.random.default_rng(seed).standard_normal((2, *shape))
-    return (real + 1j * imaginary if np.dtype(dtype).kind == "c" else 3 * real).astype(dtype)
-
-
 def assert_acts_as(A, matrix):
     for ell, dtype in [(1, float), (3, float), (3, complex)]:
-        X = random((ell, len(matrix)), dtype, seed=1)
+        X = random_array((ell, len(matrix)), dtype, seed=1)
         error = np.linalg.norm(as_operator(A).apply(X) - X @ matrix.T)
         assert error <= 1e-13 * np.linalg.norm(X @ matrix.T)
 
@@ -54,7 +50,7 @@ FORMS = {
 def test_combinations_of_rectangular_matrices(request, large, form, dtype, shape):
     if large:
         request.getfixturevalue("compiled")
-    M, K = random(shape, dtype), random(shape, seed=2)
+    M, K = random_array(shape, dtype), random_array(shape, seed=2)
     A, B, H = wrap(FORMS[form](M)), wrap(FORMS[form](K)), M.conj().T
     for operator, matrix in [
         (gram(FORMS[form](M)), H @ M),
@@ -65,20 +61,23 @@ def test_combinations_of_rectangular_matrices(request, large, form, dtype, shape
         (((A - 2j * B).H @ B) ** 2, np.linalg.matrix_power((M - 2j * K).conj().T @ K, 2)),
     ]:
         assert_acts_as(operator, matrix)
-    c = random((shape[0], 2), complex)
+    c = random_array((shape[0], 2), complex)
     np.testing.assert_allclose(adjoint_times(FORMS[form](M), c), H @ c, atol=1e-11)
     np.testing.assert_allclose(gram(FORMS[form](M)).H @ H[:, 0], H @ M @ H[:, 0], atol=1e-9)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.int8, ">f8"])
 def test_other_types_are_multiplied_in_double_precision(compiled, dtype):
-    M = random((300, 21), dtype)
+    M = random_array((300, 21), dtype)
     assert_acts_as(gram(M), M.astype(float).T @ M.astype(float))
 
 
 @pytest.mark.parametrize("form", [form for form in FORMS if form != "lil"])
 def test_structure_proves_symmetry_and_nothing_else(form):
-    R, C, S = (FORMS[form](M) for M in (random((9, 5)), random((9, 5), complex), random((5, 5))))
+    R, C, S = (
+        FORMS[form](M)
+        for M in (random_array((9, 5)), random_array((9, 5), complex), random_array((5, 5)))
+    )
     r, c, s, identity = wrap(R), wrap(C), wrap(S), wrap(sp.eye_array(5))
     weights, own = wrap(sp.diags_array(np.arange(9.0))), LinearOperator((9, 5), r.dot, r.T.dot)
     proven = [r.T @ r, r.H @ r, r @ r.T, wrap(R.T) @ r, c.H @ c, c @ c.H, c.T @ c.T.H, gram(C)]
@@ -94,7 +93,7 @@ def test_structure_proves_symmetry_and_nothing_else(form):
 
 
 def test_different_views_of_one_array_are_different_matrices():
-    M = random((12, 12))
+    M = random_array((12, 12))
     for other in (M[1:7, :6], M[::2, :6], M[:6, :6].T, M.view(np.int64)[:6, :6]):
         assert not as_operator(wrap(other).T @ wrap(M[:6, :6])).hermitian
 
@@ -114,8 +113,8 @@ def test_the_work_is_counted_and_large_dense_arrays_are_streamed(tmp_path):
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("order", "CF")
 def test_a_mapped_matrix_is_not_copied_and_threads_do_not_change_rounding(tmp_path, order, dtype):
-    np.save(tmp_path / "M.npy", np.asarray(random((4003, 1001), dtype), order=order))
-    M, X = np.load(tmp_path / "M.npy", mmap_mode="r"), random((3, 1001))
+    np.save(tmp_path / "M.npy", np.asarray(random_array((4003, 1001), dtype), order=order))
+    M, X = np.load(tmp_path / "M.npy", mmap_mode="r"), random_array((3, 1001))
     with use_threads(1):
         alone = as_operator(gram(M)).apply(X), adjoint_times(M, np.ones(4003))
     tracemalloc.start()
@@ -128,7 +127,7 @@ def test_a_mapped_matrix_is_not_copied_and_threads_do_not_change_rounding(tmp_pa
 
 
 def test_tikhonov_needs_no_probes_and_one_pass_for_a_step(compiled, monkeypatch):
-    M, c = random((400, 300)) * 0.7 ** np.arange(300), random((400,))
+    M, c = random_array((400, 300)) * 0.7 ** np.arange(300), random_array((400,))
     passes, product = [], dense.dense_gram_product
     monkeypatch.setattr(
         dense, "dense_gram_product", lambda M, X: passes.append(len(X)) or product(M, X)
@@ -160,7 +159,7 @@ def test_bad_input_is_named(form):
 @pytest.mark.parametrize("shape", [(1501, 997), (100_003, 7), (7, 100_003)])
 @pytest.mark.parametrize("ell", [1, 20])
 def test_threads_do_not_change_rounding_where_blas_does_the_work(shape, ell):
-    M, X, results = random(shape), random((ell, shape[1])), []
+    M, X, results = random_array(shape), random_array((ell, shape[1])), []
     for threads in (1, 2, 3):
         with use_threads(threads):
             results.append(as_operator(gram(M)).apply(X))

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from helpers import random_array
 from scipy import fft
 
 from rbk_cli import funm_multiply
@@ -17,13 +18,8 @@ from rbk_cli.kernels.threads import use_threads
 N = 3000
 
 
-def random(shape, dtype, seed=0):
-    real, imaginary = np.random.default_rng(seed).standard_normal((2, *shape))
-    return real + 1j * imaginary if dtype is complex else real
-
-
 def stencil(dtype=float):
-    return sp.diags_array(random((4, N), dtype), offsets=[-50, 0, 1, 7], shape=(N, N)).tocsr()
+    return sp.diags_array(random_array((4, N), dtype), offsets=[-50, 0, 1, 7], shape=(N, N)).tocsr()
 
 
 MATRICES = {
@@ -51,10 +47,10 @@ def test_a_term(matrix, k, vector, total, vectors):
     A, total = MATRICES[matrix](), total or vector
     kind = terms.terms_for(as_operator(A), vectors)
     G, F, W = (
-        np.array(random((k, N), dtype, seed), order=kind.order)
+        np.array(random_array((k, N), dtype, seed), order=kind.order)
         for seed, dtype in enumerate([vector, vector, total])
     )
-    beta, a = random((1,), vector)[0], random((1,), total, 1)[0]
+    beta, a = random_array((1,), vector)[0], random_array((1,), total, 1)[0]
     new = 0.3 * (A @ F.T).T + beta * F - 0.8 * G
     expected = W + a * new
     square = kind.make(F, W)(G, F, W, 0.3, beta, -0.8, a)
@@ -76,7 +72,7 @@ def test_a_fused_solve_is_right_and_the_same_on_any_number_of_threads(monkeypatc
     n = 2**17 - 1
     A, b = (
         sp.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(n, n)).tocsr(),
-        random((n,), float),
+        random_array((n,), float),
     )
     values = -4 * np.sin(np.arange(1, n + 1) * np.pi / (2 * n + 2)) ** 2
     exact = fft.idst(np.exp(np.outer(t, values)) * fft.dst(b, 1), 1)

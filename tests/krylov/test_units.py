@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from campaign.physical import in_disguise
 from campaign.problem import Problem
 from campaign.references import LONG, by_taylor_steps
+from helpers import assert_right_or_says_so
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft, special, stats
@@ -43,12 +44,6 @@ def taylor(A, b, t, radius):
 def assert_right(result, exact, bound=1e-8):
     assert result.converged
     assert np.linalg.norm(result.x - exact) <= bound * np.linalg.norm(exact)
-
-
-def assert_right_or_says_so(f, A, b, exact, **options):
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        result = funm_multiply(f, A, b, **options)
-    assert not result.converged or np.linalg.norm(result.x - exact) <= 1e-8 * np.linalg.norm(exact)
 
 
 def wave(m, c, b, t):

@@ -1,13 +1,12 @@
 """For each part of the error estimates, an input that goes wrong without it."""
 
-import warnings
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from campaign.draw import draw
 from campaign.judge import judge
 from campaign.references import HAS_LONG_DOUBLE, LONG, by_taylor_steps
+from helpers import assert_right_or_says_so
 from scipy.linalg import lapack
 from scipy.sparse.linalg import aslinearoperator
 
@@ -28,13 +27,6 @@ from rbk_cli.krylov.stopping.estimate_hermitian import hermitian_estimate
 from rbk_cli.krylov.stopping.projection import Amplification, Projection
 
 needs_long_double = pytest.mark.skipif(not HAS_LONG_DOUBLE, reason="for the references")
-
-
-def assert_right_or_says_so(f, A, b, exact, tol=1e-10, **options):
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        result = funm_multiply(f, A, b, tol=tol, **options)
-    errors = np.linalg.norm(result.x - exact, axis=-1) / np.linalg.norm(exact, axis=-1)
-    assert not result.converged or errors.max() <= 100 * tol
 
 
 @needs_long_double
