@@ -68,7 +68,7 @@ def find_saved(folder: Path) -> Saved:
     """The solves in a folder. Refuses a folder to which rows could not be added safely."""
     sheets = read_saved(folder)
     for sheet in sheets:
-        sheet.frame()
+        sheet.values()
         if sheet.header.cells != list(sheet.columns):
             raise InputError(
                 f"columns were added to {sheet.path}, or moved, so rbk will not add rows to it. "

@@ -122,12 +122,20 @@ class Sheet:
         lines = [line for line, kept in zip(self.lines, keep, strict=True) if kept]
         return Sheet(self.path, self.columns, self.header, lines)
 
-    def frame(self) -> pd.DataFrame:
+    def values(self) -> dict[str, list[Any]]:
+        """The values in each column. A damaged line is refused."""
         width = len(self.header.cells)
         for line in self.lines:
             if len(line.cells) != width:
                 raise self.damaged(line, f"it has {len(line.cells)} cells, not {width}")
-        return pd.DataFrame({name: self._values(name) for name in self.columns})
+        return {name: self._column(name) for name in self.columns}
+
+    def frame(self) -> pd.DataFrame:
+        series = {}
+        for name, values in self.values().items():
+            dtype = self.columns[name].dtype
+            series[name] = pd.Series(values, dtype=dtype if values else dtype or "int64")
+        return pd.DataFrame(series)
 
     def damaged(self, line: Line, cause: str) -> InputError:
         return InputError(
@@ -135,7 +143,7 @@ class Sheet:
             "or restore the file as rbk wrote it."
         )
 
-    def _values(self, column: str) -> pd.Series:
+    def _column(self, column: str) -> list[Any]:
         kind = self.columns[column]
         values = []
         for line, cell in zip(self.lines, self.cells(column), strict=True):
@@ -143,7 +151,7 @@ class Sheet:
                 values.append(kind.read(cell))
             except ValueError:
                 raise self.damaged(line, f"{column} is {cell!r:.40}, not {kind.name}") from None
-        return pd.Series(values, dtype=kind.dtype if values else kind.dtype or "int64")
+        return values
 
 
 def read_sheet(path: Path, columns: Columns) -> Sheet:
