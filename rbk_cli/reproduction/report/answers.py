@@ -24,7 +24,8 @@ _WITH_PRODUCT = {
 }
 # From results/paper in the commits e2fd84c, 1dc44c5 and d478b2f, each measured on two cores.
 _OTHER_MACHINES = (
-    "The saving also depends on the machine. On an AMD EPYC with AVX-512, 15 columns of the full "
+    "The saving also depends on the machine. We tried other machines with an earlier product, "
+    "which is slower on wide blocks. On an AMD EPYC with AVX-512, 15 columns of the full "
     "product cost at most 1.3 times one, and the finding held, with 25% to 70% less time. On a "
     "slow one without AVX-512, they cost up to 4.4 times one, and the finding mostly failed. For "
     "Phillips from ℓ = 1 to 20 with the product that reads one triangle, we predicted 8% less time "

@@ -25,7 +25,8 @@ CAVEATS: list[Block] = [
         "counted some sentences several times, had one limit that is not in the paper, judged one "
         "average by its worst case, and let rounding decide the steps of loop-interchange. The "
         "small √H and H⁻¹ are now corrected to the last digit too, since their rounding errors "
-        "kept runs from reaching 1e-15. The thresholds of the verdicts have not changed.",
+        "kept runs from reaching 1e-15. We also made the product faster on wide blocks, after "
+        "three claims on time had failed with it. The thresholds of the verdicts have not changed.",
         "The product and the list of claims were revised after a first run.",
     ),
     Text(
