@@ -82,7 +82,8 @@ def _block_size(ctx: click.Context, option: click.Parameter, text: str) -> int |
 @click.option(
     "--accuracy",
     type=click.Choice(ACCURACIES, case_sensitive=False),
-    help="What --tol applies to: all of x, each connected component, or each entry. By default "
+    default="auto",
+    help="What --tol applies to: the norm of x, each connected component, or each entry. auto is "
     "each component, and each entry if some would else be noise.",
 )
 @click.option("--normalize", is_flag=True, help="Give x/‖x‖, which exists where exp overflows.")

@@ -46,7 +46,7 @@ def run_job(
     columns: str | None,
     weight: str | None,
     operator: str,
-    accuracy: str | None,
+    accuracy: str,
     normalize: bool,
     top: int | None,
     encoding: str | None,
@@ -88,9 +88,6 @@ def run_job(
     if output:
         _note(*check_fit(output, b.size * len(t), bool(top) or labels is not None))
 
-    # Whoever says how to solve a plain matrix gets that solve, on all of it.
-    chosen = any(value not in (None, "auto") for value in choices.values())
-    whole = hermitian is None or (chosen and labels is None and operator == "adjacency")
     task = checked_task(
         f,
         A,
@@ -103,7 +100,7 @@ def run_job(
         reorth="auto",
         callback=None,
         stop="error",
-        accuracy=accuracy or ("norm" if whole else "component"),
+        accuracy=accuracy,
         normalize=normalize,
         **choices,
     )
@@ -121,7 +118,7 @@ def run_job(
         return solution_of(x).largest(top) if top else slice(None)
 
     with _logging_to_stderr(verbose):
-        found = _solve(task, printed, by_default=accuracy is None)
+        found = _solve(task, printed)
     result = found.result
     if mapped:
         _say(f"The matrix is {_symmetry(A, result.hermitian)}.")
@@ -140,7 +137,8 @@ def run_job(
     if not result.converged:
         raise RunError(
             f"{function}(A)b did not converge ({result.status}): the estimated relative error is "
-            f"{result.error_estimate:.1e}, against --tol {tol:g}. {result.advice}"
+            f"{result.error_estimate:.1e}, against --tol {tol:g}. "
+            + result.advice.replace('accuracy="norm"', "--accuracy norm")
             + _shift_flags(found.shift)
             + " The limits are set by --max-steps and --max-basis." * (result.status == "max_steps")
         )
@@ -236,7 +234,7 @@ def _right_hand_side(rhs: str, content: MatrixFile, seed: int, encoding: str | N
     return b
 
 
-def _solve(task: Task, printed: Rows, by_default: bool) -> Answer:
+def _solve(task: Task, printed: Rows) -> Answer:
     """With a progress bar."""
     bar = tqdm(
         desc="Solving",
@@ -254,7 +252,7 @@ def _solve(task: Task, printed: Rows, by_default: bool) -> Answer:
     task.log.callback = show
     try:
         with bar:
-            return answer(task, printed, by_default)
+            return answer(task, printed)
     except OutOfRange as error:
         raise InputError(
             f"{error}{_shift_flags(error.shift) or ' Pass --normalize for x/‖x‖.'}"

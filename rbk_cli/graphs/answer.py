@@ -28,27 +28,25 @@ class Answer:
     """One that would bring x into range, if it underflows."""
 
 
-def answer(task: Task, printed: Rows, by_default: bool) -> Answer:
+def answer(task: Task, printed: Rows) -> Answer:
     """``printed`` picks the rows of x that the user keeps.
 
-    If the accuracy was left to us, x as a whole decides the status, and entries that would be noise
-    are computed again where that is possible.
+    With ``accuracy="auto"``, printed entries that have decayed to noise are computed again too,
+    where that is possible.
     """
     result, whole = solve_task(task, in_parts=True)
     assert whole
     notes = []
-    if whole.components > 1 and task.accuracy == "component":
+    if whole.components > 1 and task.accuracy in ("auto", "component"):
         notes.append(f"The {whole.components} connected components each get their own accuracy.")
-    if by_default and result.status != "max_steps" and keeps_promise(whole.whole_error, task.tol):
-        if short := sum(not keeps_promise(error, task.tol) for error in whole.errors):
-            notes.append(f"Rounding errors keep {short} of them from --tol; x as a whole meets it.")
-        result = replace(result, status="converged", advice="", error_estimate=whole.whole_error)
     if not result.converged or task.accuracy == "entry":
         return Answer(result, notes, whole.shift)
+    if short := sum(not keeps_promise(error, task.tol) for error in whole.errors):
+        notes.append(f"On {short} of them x is so small that rounding errors keep it from --tol.")
 
     sizes, rows = np.abs(result.x), printed(result.x)
     doubtful = (sizes < _FEW_DIGITS * whole.level)[:, rows].any()
-    may_go_on = by_default and task.is_free and doubtful and task.keeps_signs
+    may_go_on = task.accuracy == "auto" and doubtful and task.keeps_signs
     if may_go_on and (better := _entry_by_entry(task)):
         return Answer(better, ["Each entry has its own accuracy, since some are very small."])
     if (noise := sizes < whole.level).any():

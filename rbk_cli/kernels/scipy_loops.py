@@ -117,17 +117,17 @@ def _by_diagonals(A: Any, dtype: np.dtype) -> Loop | None:
     n, columns = A.shape[0], A.indices[: A.nnz]
     if np.diff(A.indptr).max() * n > _PADDING * A.nnz:  # one row alone needs too many diagonals
         return None
-    diagonal = np.subtract(columns, _rows_of_entries(A), dtype=np.intp) + n
+    diagonal = columns - _rows_of_entries(A)
     present = np.zeros(2 * n, bool)
-    present[diagonal] = True
-    offsets = np.flatnonzero(present) - n
+    present[diagonal] = True  # those below the main one count from the end
+    offsets = np.flatnonzero(np.roll(present, n)) - n
     if not 0 < len(offsets) * n <= _PADDING * A.nnz or not A.has_canonical_format:
         return None
     # To a real A, a complex vector is a real one of twice the length.
     width = 2 if dtype.kind == "c" and A.dtype.kind != "c" else 1
     entry = np.dtype(float) if width == 2 else dtype
     bands = np.zeros((len(offsets), n, width), entry)
-    bands[present.cumsum()[diagonal] - 1, columns] = A.data[: A.nnz, np.newaxis]
+    bands[offsets.searchsorted(diagonal), columns] = A.data[: A.nnz, np.newaxis]
 
     def part(first: int, last: int) -> Loop:
         sizes = width * (last - first), width * n, len(offsets), width * n

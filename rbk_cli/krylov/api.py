@@ -43,7 +43,7 @@ def funm_multiply(
     callback: Callable[[Step], object] | None = None,
     route: str = "auto",
     stop: Literal["error", "rdbi"] = "error",
-    accuracy: Literal["norm", "component", "entry"] = "norm",
+    accuracy: Literal["auto", "norm", "component", "entry"] = "auto",
     normalize: bool = False,
 ) -> Result:
     """Compute x = f(t·A + shift·I)·b, in double precision.
@@ -71,7 +71,8 @@ def funm_multiply(
     accuracy
         What ``tol`` applies to: the "norm" of each column of x, the part of x on each connected
         "component" of A, or each "entry". The last is for sums of nonnegative terms, such as those
-        of networks and Markov chains.
+        of networks and Markov chains. "auto" promises the norm, and also that growth in one place
+        does not drown the entries in another, if A is an array or a sparse matrix.
     normalize
         Whether to return x/‖x‖, which exists even where exp overflows. A zero column is then an
         error.
@@ -81,7 +82,7 @@ def funm_multiply(
     route
         "polynomial" (the paper's methods), "shift-invert", "stepping", "dense" or "auto"; see
         docs/routes.md. If you set ``method``, ``ell``, ``reorth``, ``max_steps`` or ``max_basis``,
-        then "auto" takes the polynomial route, unless ``accuracy`` is "entry".
+        then "auto" takes the polynomial route, unless ``accuracy`` needs another.
     method
         "rcba", "rgba" or "rlba" (Arnoldi), or "rcbl", "rgbl" or "rlbl" (Lanczos); see
         docs/methods.md. "auto" takes Lanczos only if A is Hermitian, and usually takes classical

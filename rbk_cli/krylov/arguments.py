@@ -70,7 +70,7 @@ def checked_task(
         tol=inputs.as_tolerance(tol),
         route=route,
         stop=stop,
-        accuracy=accuracy,
+        accuracy="norm" if stop == "rdbi" else accuracy,
         normalize=bool(normalize),
         options=options,
         claimed_hermitian=hermitian,
@@ -78,7 +78,7 @@ def checked_task(
         log=Log(began, callback),
         found_hermitian=False if hermitian is False else None,
     )
-    if stop == "rdbi" and (accuracy != "norm" or normalize):
+    if stop == "rdbi" and (accuracy not in ("auto", "norm") or normalize):
         raise InputError("the paper's rule takes no other accuracy, and does not normalize.")
     if accuracy == "component" and not task.has_entries:
         raise InputError(

@@ -80,18 +80,18 @@ def enclose(A: Any, hermitian: bool, rough_up_to: float) -> Enclosure:
     """Of a dense or CSR matrix. Discs wider than ``rough_up_to`` are worth a transpose of A."""
     A = in_double(A)
     diagonal = A.diagonal()
-    rows = _off_diagonal_sums(A, diagonal)
+    rows = off_diagonal_sums(A, diagonal)
     if not math.isfinite(widest := rows.max()):
         require_finite(A, "A")
     if hermitian:
         typical = Box(*_interval(diagonal.real.mean(keepdims=True), rows.mean()))
         return Enclosure(Box(*_interval(diagonal.real, rows)), diagonal, (), typical)
-    columns = _off_diagonal_sums(A, diagonal, axis=0)
+    columns = off_diagonal_sums(A, diagonal, axis=0)
     along = across = (rows + columns) / 2
     if max(widest, np.abs(diagonal).max() / 2) > rough_up_to:
         mirror = A.conj().T
-        along = _off_diagonal_sums(A + mirror, 2 * diagonal.real) / 2
-        across = _off_diagonal_sums(A - mirror, 2 * diagonal.imag) / 2
+        along = off_diagonal_sums(A + mirror, 2 * diagonal.real) / 2
+        across = off_diagonal_sums(A - mirror, 2 * diagonal.imag) / 2
     box = Box(*_interval(diagonal.real, along), *_interval(diagonal.imag, across))
     return Enclosure(box, diagonal, (rows, columns), box)
 
@@ -142,7 +142,7 @@ def in_double(A: Any) -> Any:
     return np.asarray(A, dtype)
 
 
-def _off_diagonal_sums(A: Any, diagonal: np.ndarray, axis: int = 1) -> np.ndarray:
+def off_diagonal_sums(A: Any, diagonal: np.ndarray, axis: int = 1) -> np.ndarray:
     """Of the absolute values in each row, or with ``axis=0`` in each column."""
     sums = np.abs(A).sum(axis) if isinstance(A, np.ndarray) else absolute_sums(A, axis)
     return np.maximum(sums - np.abs(diagonal), 0)

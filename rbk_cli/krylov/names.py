@@ -1,4 +1,4 @@
 """The values of ``route`` and ``accuracy``. It imports nothing, so that help needs no NumPy."""
 
 ROUTES = ("polynomial", "shift-invert", "stepping", "dense")
-ACCURACIES = ("norm", "component", "entry")
+ACCURACIES = ("auto", "norm", "component", "entry")

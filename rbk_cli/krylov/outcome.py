@@ -18,6 +18,7 @@ ROUNDING_SCALES = np.array([1, np.pi / 4, np.e / 2])[:, np.newaxis, np.newaxis]
 BEST_POSSIBLE = 1e-13  # an estimate below this is down to double precision, whatever the problem
 VANISHED = 1e-290  # an x this small has entries that underflow
 _UNDERFLOWS = "The result underflows or vanishes. For exp, a positive shift scales it up."
+ONLY_IN_NORM = 'If only the norm of the error matters, pass accuracy="norm".'
 _NO_DIGITS = 0.5  # an estimate this large is unreliable itself, however loose tol is
 
 
@@ -32,6 +33,10 @@ class Outcome(NamedTuple):
     """With ``ell``, the recurrence that ran, if one did."""
     ell: int | None = None
     route: str = "polynomial"
+    truncation: np.ndarray | float = 0.0
+    """The part of ``error`` that is not rounding, for each time and column."""
+    by_entry: bool = False
+    """``error`` holds for each entry of x too."""
 
     @property
     def has_vanished(self) -> bool:
@@ -49,8 +54,12 @@ class Progress(NamedTuple):
 Run = Generator[Progress, bool | None, Outcome]
 
 
+def allowed_error(tol: float) -> float:
+    return min(ALLOWANCE * tol, _NO_DIGITS)
+
+
 def keeps_promise(error: float, tol: float) -> bool:
-    return error <= min(ALLOWANCE * tol, _NO_DIGITS)
+    return error <= allowed_error(tol)
 
 
 def worst_ratio(error: np.ndarray, size: np.ndarray) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rbk_cli.kernels.threads import serial_blas
 from rbk_cli.krylov.decomposition.methods import method_of
-from rbk_cli.krylov.parts.assemble import Assembled, solve_in_parts
+from rbk_cli.krylov.parts.assemble import Assembled, solve_in_parts, with_right_components
 from rbk_cli.krylov.parts.one import solve
 from rbk_cli.krylov.result import Result
 from rbk_cli.krylov.task import Task
@@ -20,9 +20,12 @@ def solve_task(
     with serial_blas(), np.errstate(all="ignore"):
         if (in_parts or task.normalize or task.accuracy == "component") and task.b.size:
             whole = solve_in_parts(task)
-            outcome = whole.outcome._replace(x=whole.outcome.x.reshape(-1, *shape))
         else:
             outcome = solve(task)
+            if task.accuracy == "auto" and task.has_entries and task.b.any():
+                whole = with_right_components(task, outcome)
+        if whole:
+            outcome = whole.outcome._replace(x=whole.outcome.x.reshape(-1, *shape))
         method = outcome.method or task.options.method or method_of("classical", task.hermitian)
         columns = np.count_nonzero(task.b.any(axis=0)) if task.b.ndim == 2 else 1
         result = Result(

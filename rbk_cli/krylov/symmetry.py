@@ -7,11 +7,12 @@ import numpy as np
 from rbk_cli.errors import InputError
 from rbk_cli.kernels.checks import is_hermitian, looks_hermitian
 from rbk_cli.kernels.operator import Operator
-from rbk_cli.krylov.decomposition.blocks import norm
+from rbk_cli.krylov.decomposition.blocks import norm, norms
 from rbk_cli.krylov.decomposition.methods import Method, find_method
 from rbk_cli.krylov.decomposition.process import product_not_finite
 
 PROBES = 3  # random vectors that test a matrix too large to compare entry by entry
+_UNEVEN = 1e4  # rows that differ by less hide no asymmetry that matters
 
 
 def needs_probes(op: Operator) -> bool:
@@ -23,19 +24,30 @@ def find_symmetry(op: Operator, rng: Callable[[], np.random.Generator]) -> tuple
     """Whether A is Hermitian, and the products with a vector that finding out took."""
     if not needs_probes(op):
         return op.hermitian or is_hermitian(op.matrix), 0
-    return probe_symmetry(op, random_probes(op.n, rng()))[0], PROBES
+    found, _, extra = probe_symmetry(op, random_probes(op.n, rng()))
+    return found, PROBES + extra
 
 
 def random_probes(n: int, rng: np.random.Generator) -> np.ndarray:
     return rng.standard_normal((PROBES, n)) / n**0.5
 
 
-def probe_symmetry(op: Operator, X: np.ndarray) -> tuple[bool, np.ndarray]:
-    """Whether A is Hermitian, judged by the last rows of X, which must be random; and A·X."""
+def probe_symmetry(op: Operator, X: np.ndarray) -> tuple[bool, np.ndarray, int]:
+    """Whether A is Hermitian, judged by the last rows of X, which must be random.
+
+    It also returns A·X, and the number of further products. Those are needed if some rows of A are
+    so large that their rounding errors would hide the others. D·A·D then has rows of one size.
+    """
     AX = op.apply(X)
     if not np.isfinite(norm(AX)):
         raise product_not_finite(op)
-    return looks_hermitian(X, AX, PROBES), AX
+    if not looks_hermitian(X, AX, PROBES):
+        return False, AX, 0
+    Z, rows = X[-PROBES:], norms(AX[-PROBES:], 0)
+    if np.count_nonzero((rows > 0) & (rows < rows.max() / _UNEVEN)) <= op.n / 10:
+        return True, AX, 0
+    D = np.where(rows > 0, rows, np.inf) ** -0.5
+    return looks_hermitian(Z, op.apply(Z * D) * D, PROBES), AX, PROBES
 
 
 def require_symmetry(found: bool, claimed: bool | None, method: Method | None) -> None:

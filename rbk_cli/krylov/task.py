@@ -14,11 +14,17 @@ from rbk_cli.kernels.operator import Operator, as_operator
 from rbk_cli.krylov.decomposition.blocks import EPS, norm, norms
 from rbk_cli.krylov.decomposition.methods import Method
 from rbk_cli.krylov.decomposition.process import ritz_values
-from rbk_cli.krylov.enclosure import Enclosure, enclose, is_nonnegative_off_diagonal
+from rbk_cli.krylov.enclosure import (
+    Enclosure,
+    enclose,
+    in_double,
+    is_nonnegative_off_diagonal,
+    off_diagonal_sums,
+)
 from rbk_cli.krylov.fill import MOST_FLOPS, Fill, predict_fill, second_look
 from rbk_cli.krylov.functions.function import Function
 from rbk_cli.krylov.functions.projected import Target
-from rbk_cli.krylov.outcome import CAUTION
+from rbk_cli.krylov.outcome import BEST_POSSIBLE, CAUTION
 from rbk_cli.krylov.result import Step
 from rbk_cli.krylov.right_hand_sides import RightHandSides
 from rbk_cli.krylov.symmetry import PROBES, find_symmetry, random_probes, require_symmetry
@@ -148,14 +154,20 @@ class Task:
         rough_up_to = SHORT_TIME / t if self.f.phi_terms and t else 0
         return enclose(self.op.matrix, self.hermitian, rough_up_to)
 
+    @property
+    def is_real_sum(self) -> bool:
+        """Whether f(t·A + shift·I) is a series in a real matrix whose entries can be seen:
+        Taylor's for exp and the phi functions, and Neumann's for the inverse.
+        """
+        stored = self.has_entries or isinstance(self.op.matrix, np.ndarray)
+        real = self.real_arguments and self.op.dtype.kind == "f"
+        return stored and real and (self.f.is_phi or self.f.inverse_power == 1)
+
     @cached_property
     def keeps_signs(self) -> bool:
-        """Whether f(t·A + shift·I) is a sum of nonnegative matrices: by Taylor's series for exp
-        and the phi functions, and by Neumann's for the inverse.
-        """
+        """Whether no term of that series has a negative entry."""
         signs = {np.sign(target.t.real) for target in self.targets} - {0}
-        stored = self.has_entries or isinstance(self.op.matrix, np.ndarray)
-        if not (stored and self.real_arguments and (self.f.is_phi or self.f.inverse_power == 1)):
+        if not self.is_real_sum:
             return False
         side = 1 if self.f.is_phi else -1
         return all(is_nonnegative_off_diagonal(self.op.matrix, side * sign) for sign in signs)
@@ -183,18 +195,34 @@ class Task:
 
     @cached_property
     def cancelled(self) -> float:
-        """The size of what cancels within an operator, such as K − WᵀW; else 0.
+        """ε times this is the error of a product with an operator, or 0 if that is plain rounding.
 
-        Its products have rounding errors of ε times that. They show as a failure to be linear.
+        Digits may cancel within it, as in K − WᵀW, or it may hold an inner solve or a difference
+        quotient. All of these show as a failure to be linear. An inner solve treats all random
+        vectors alike, so b and A·z join them.
         """
         if self.op.kind != "implicit" or is_gram(self.op.matrix):
             return 0.0
         Z, AZ = self.sample
-        self.log.matvecs += 1
-        noise = norm(self.op.apply(Z.mean(axis=0, keepdims=True)) - AZ.mean(axis=0)) / EPS
-        return CAUTION * noise if noise > CAUTION * norm(AZ) else 0.0
+        others = np.vstack([AZ[:1] / (norm(AZ[0]) or 1), self.sides.rows[:1]])
+        mixed = (Z.sum(axis=0) - others.sum(axis=0)) / 4
+        products = self.op.apply(np.vstack([mixed, others]))
+        self.log.matvecs += len(products)
+        noise = norm(products[0] - (AZ.sum(axis=0) - products[1:].sum(axis=0)) / 4) / EPS
+        return CAUTION * noise if noise > CAUTION * max(norm(AZ), norm(products)) else 0.0
+
+    @property
+    def noise(self) -> float:
+        """That error over the size of a product, if it is more than long sums can explain."""
+        if not self.cancelled:
+            return 0.0
+        relative = EPS * self.cancelled / max(norm(self.sample[1]), EPS * self.cancelled)
+        return relative if relative > BEST_POSSIBLE else 0.0
 
     def row_sizes(self, t: complex = 1.0, shift: complex = 0.0) -> np.ndarray:
         """Roughly the 2-norm of each row of t·A + shift·I."""
+        if self.op.kind == "sparse":
+            A = in_double(self.op.matrix)
+            return abs(t) * off_diagonal_sums(A, A.diagonal()) + np.abs(t * A.diagonal() + shift)
         Z, AZ = self.sample
         return norms(t * AZ + shift * Z, 0) * (self.op.n / len(Z)) ** 0.5

@@ -304,10 +304,10 @@ def test_noise_is_counted_with_what_to_try(flags, remedy):
     )
 
 
-def test_a_component_that_rounding_limits_fails_only_if_each_was_asked_for():
-    np.save("A.npy", block_diag(1e9 * L, hilbert(9) * 1e22))
-    assert "x as a whole meets it" in apply("A.npy --function inv").stderr
-    assert apply("A.npy --function inv --tol 1e-13 --accuracy component").exit_code == 1
+def test_a_component_that_rounding_limits_is_not_converged():
+    np.save("A.npy", block_diag(1e-20 * L, hilbert(14)))
+    run = apply("A.npy --function inv")
+    assert run.exit_code == 1 and "--accuracy norm" in run.stderr
 
 
 def test_the_flags_for_an_overflow_work():

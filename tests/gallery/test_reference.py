@@ -266,7 +266,8 @@ def test_an_inverse_too_large_for_the_dense_route_is_solved_unless_it_is_singula
     b = t * A @ x + 0.5 * x
     found, kind = find_reference(ReferenceTask(A, b, "inv", t, 0.5, hermitian=False))
     assert kind == "LU factorization"
-    assert np.linalg.norm(found - x) < 1e-10 * np.linalg.norm(x)
+    condition = np.linalg.cond(t * A + 0.5 * np.eye(1100))
+    assert np.linalg.norm(found - x) < 100 * np.finfo(float).eps * condition * np.linalg.norm(x)
     A[:, 0] = A[:, 1] + A[:, 2]
     for rhs in (x, A @ x):
         assert find_reference(ReferenceTask(A, rhs, "inv", t, 0.0, hermitian=False))[0] is None

@@ -69,6 +69,7 @@ def test_overflow(graph):
 
 def test_entries_below_the_error_level_are_counted(graph):
     nx.write_edgelist(nx.lollipop_graph(60, 100), "g.txt")
-    result = run("apply g.txt --undirected --function exp --top 3")
+    assert "smaller than" not in run("apply g.txt --undirected --function exp --top 3").stderr
+    result = run("apply g.txt --undirected --function exp --top 3 --accuracy norm")
     count = re.search(r"(\d+) of 160 entries are smaller .* none .*--accuracy entry", result.stderr)
     assert 88 <= int(count[1]) <= 97  # along the path, x falls by a factor of 59 at each node

@@ -1,5 +1,6 @@
 """Inputs that other tools get wrong in silence. Unless a test expects it, a warning fails it."""
 
+import re
 import warnings
 
 import numpy as np
@@ -330,3 +331,42 @@ def test_b_is_not_rounded_before_a_solve_in_long_double(f, diagonal, weight, b, 
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         result = funm_multiply(f, form(A), b)
     assert sl.norm(result.x - b) <= 10 * max(result.error_estimate, 1e-15) * sl.norm(b)
+
+
+@pytest.mark.parametrize("n", [6, 400])
+def test_the_root_of_a_singular_directed_laplacian_is_real(n):
+    A, b = np.eye(n) - np.roll(np.eye(n), 1, axis=0), np.eye(n)[0]
+    exact = np.fft.ifft(np.sqrt(1 - np.exp(-2j * np.pi * np.arange(n) / n))).real
+    result = funm_multiply("sqrt", A, b, tol=1e-8)
+    assert np.isrealobj(result.x)
+    assert_right(result, exact, 1e-6)
+
+
+def test_the_estimate_for_an_easy_inverse_does_not_grow_with_n():
+    n = 10**6
+    A = sp.diags_array([1.0, 4, 2], offsets=[-n // 2, 0, n // 2], shape=(n, n))
+    assert_right(funm_multiply("inv", A, np.ones(n)), np.repeat([2 / 14, 3 / 14], n // 2))
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize(("t", "shift"), [(1, 0), (3, -21), (1 + 2j, -7 - 14j)])
+def test_an_ill_conditioned_inverse_needs_no_long_double(form, t, shift):
+    """In mixed units too. t·A + shift·I is t times Pascal's matrix, exactly."""
+    d, x = 2.0 ** (5 * np.arange(10)), np.arange(1.0, 11)
+    P = sl.pascal(10) * d[:, None] / d
+    A, b = form(P - shift / t * np.eye(10) if shift else P), t * d * (sl.pascal(10) @ x)
+    assert_right(funm_multiply("inv", A, b, t=t, shift=shift, tol=1e-12), d * x, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("f", "A", "b", "t"),
+    [
+        ("exp", -(401**2) * L(400), np.sin(5 * np.pi * np.arange(1, 401) / 401), 0.2),
+        ("sqrt", L(700) + np.diag(1e60 * (np.arange(700) % 699 == 0)), np.pad(r(698), 1), 1),
+    ],
+    ids=["long double", "Jacobi"],
+)
+def test_a_last_resort_that_would_fail_is_not_begun(f, A, b, t, caplog):
+    with caplog.at_level("INFO", "rbk_cli"), pytest.warns(ConvergenceWarning):
+        funm_multiply(f, A, b, t=t)
+    assert not re.search("Trying (Jacobi|scaling and squaring in long)", caplog.text)

@@ -1,6 +1,7 @@
 """A bounded basis, and matrices that stay on disk."""
 
 import itertools
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -91,7 +92,9 @@ def test_a_memory_map_is_read_in_place_once_a_step(tmp_path, monkeypatch, ell):
 
     monkeypatch.setattr(dense, "dense_product", counting)
     result = funm_multiply("inv", A, np.ones(2000), shift=1, ell=ell)
-    assert (result.method, passes) == ("rcbl", [True] * result.steps)
+    # A single vector needs a second, random one to show that no eigenvalue hides near 0.
+    assert (result.method, passes) == ("rcbl", [True] * (len(passes) if ell == 1 else result.steps))
+    assert len(passes) < 2 * result.steps
     assert error(result.x, 1 / (1 + spectrum)) < 1e-9
 
 
@@ -120,3 +123,15 @@ def test_vectors_long_enough_for_the_fused_updates(scale):
     )
     assert result.converged
     assert error(result.x, np.exp(spectrum)) < 1e-9
+
+
+@pytest.mark.parametrize(("f", "t"), [("exp", -1), ("sqrt", 1)])
+def test_a_bounded_basis_bounds_the_memory(f, t):
+    n = 400_000
+    A, b = sp.diags_array(np.linspace(1, 50, n), format="csr"), np.ones(n)
+    funm_multiply(f, A, b, t=t, max_basis=10)  # which loads the kernels
+    tracemalloc.start()
+    funm_multiply(f, A, b, t=t, max_basis=10)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= 20 * b.nbytes

@@ -15,6 +15,7 @@ from rbk_cli.krylov.decomposition.start import Start, start_block
 from rbk_cli.memory import available_bytes, require_memory
 
 _FIRST_BYTES = 30_000_000  # most solves end within this, and malloc reuses pages up to 32 MiB
+_WORTH_GROWING = 4  # a smaller basis is made whole, since growing holds both arrays at once
 _STACK_BYTES = 1_000_000  # a larger block leaves the cache, and its chains are faster one by one
 WORK_BLOCKS = 6  # besides the basis: the start, a product, its copies in a kernel, and x
 
@@ -45,7 +46,8 @@ class Process:
 
     def __init__(self, op: Operator, start: Start, recurrence: Recurrence, blocks: int) -> None:
         self.op, self.start, self.recurrence, self.blocks = op, start, recurrence, blocks
-        first = min(blocks, _FIRST_BYTES // start.nbytes)
+        first = _FIRST_BYTES // start.nbytes
+        first = blocks if blocks <= _WORTH_GROWING * first else first
         capacity = (first + 1) * start.width
         stacked = len(start.blocks) > 1 and start.nbytes <= _STACK_BYTES
         self.chains = [

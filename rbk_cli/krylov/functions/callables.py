@@ -40,7 +40,7 @@ def scalar_function(g: Callable[[np.ndarray], np.ndarray]) -> Function:
     if not callable(g):
         raise TypeError(f"scalar_function needs a function, not {type(g).__name__}.")
     scalar = partial(_call, g)
-    action = partial(_by_eigenvectors, scalar)
+    action = partial(by_diagonalizing, scalar)
     return ScalarFunction("f", scalar, action, known=False, scalar_only=True, g=g)
 
 
@@ -87,16 +87,20 @@ def _on_diagonal(f: MatrixCallable, z: np.ndarray) -> np.ndarray:
     return np.array(values)
 
 
-def _by_eigenvectors(g: MatrixCallable, M: np.ndarray, C: np.ndarray) -> np.ndarray:
+def by_diagonalizing(g: MatrixCallable, M: np.ndarray, C: np.ndarray) -> np.ndarray:
+    """g(M)·C, also for stacks. It is NaN for an M that is too near to a defective matrix."""
     values, X = np.linalg.eig(M)
-    if not np.linalg.cond(X) <= _WORST_EIGENVECTORS:
-        raise np.linalg.LinAlgError("too near to a matrix with no basis of eigenvectors")
-    on_spectrum = g(values)
-    y = X @ (on_spectrum[:, np.newaxis] * np.linalg.solve(X, C))
-    real = (
-        np.isrealobj(M) and np.isrealobj(C) and np.array_equal(g(values.conj()).conj(), on_spectrum)
+    defective = ~(np.linalg.cond(X) <= _WORST_EIGENVECTORS)
+    X[defective] = np.eye(M.shape[-1])
+    on_spectrum = g(values.ravel()).reshape(values.shape)
+    y = X @ (on_spectrum[..., np.newaxis] * np.linalg.solve(X, C))
+    y[defective] = np.nan
+    real = np.isrealobj(M) and np.isrealobj(C)
+    return (
+        y.real
+        if real and np.array_equal(g(values.conj().ravel()).conj(), on_spectrum.ravel())
+        else y
     )
-    return y.real if real else y
 
 
 def _call(f: MatrixCallable, argument: np.ndarray) -> np.ndarray:

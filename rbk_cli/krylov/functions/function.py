@@ -36,6 +36,8 @@ class Function:
     """False for a user's function, of which nothing else here is known."""
     scalar_only: bool = False
     """The user gave f on scalars alone, so ``action`` must diagonalize."""
+    steep: bool = False
+    """A power that leaves the range of double precision sooner than its argument does."""
 
     @property
     def is_phi(self) -> bool:
@@ -49,4 +51,9 @@ class Function:
     @property
     def underflows(self) -> bool:
         """A value of 0 may stand for one that is too small to represent."""
-        return self.is_exp or not self.known
+        return self.is_exp or self.steep or not self.known
+
+    @property
+    def has_pole(self) -> bool:
+        """f is unbounded near 0, as the inverse and the logarithm are."""
+        return self.singular and not np.isfinite(self.scalar(np.zeros(1))).all()

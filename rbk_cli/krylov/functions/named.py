@@ -55,13 +55,15 @@ def _power(alpha: float) -> Function:
     name = "pow:" + repr(alpha + 0.0).removesuffix(".0")
     if not alpha.is_integer():
         triangular = partial(schur.triangular_power, alpha)
-        return _principal(name, lambda z: np.emath.power(z + 0.0, alpha), triangular, 30)
+        f = _principal(name, lambda z: np.emath.power(z + 0.0, alpha), triangular, 30)
+        return replace(f, steep=abs(alpha) > 1)
     return Function(
         name,
         lambda z: z**alpha,
         lambda M, C: np.linalg.matrix_power(M, int(alpha)) @ C,
         singular=alpha < 0,
         inverse_power=max(0, -int(alpha)),
+        steep=abs(alpha) > 1,
     )
 
 

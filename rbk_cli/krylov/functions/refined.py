@@ -7,8 +7,10 @@ multiply without rounding (Ozaki, Ogita, Oishi and Rump, 2012), which takes doub
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from rbk_cli.krylov.decomposition.blocks import norm
@@ -17,6 +19,7 @@ from rbk_cli.krylov.functions.schur import through_schur, triangular_sqrt
 
 _REFINED_BELOW = 1e-12  # a tolerance from here up is well above the plain evaluation's error
 _DIGITS = 53  # the bits of a double
+_PANEL = 2**20  # entries of a dense matrix that are split at a time
 _TRUSTED = 1e-6  # a larger relative correction means that M is too near singular for Newton
 
 
@@ -52,11 +55,59 @@ def residual(C: np.ndarray, A: np.ndarray, B: np.ndarray) -> np.ndarray:
     return (C - A_high @ B_high) - (A_high @ (B - B_high) + (A - A_high) @ B)
 
 
+def shifted_residual(
+    b: np.ndarray, A: Any, t: complex, shift: complex, x: np.ndarray
+) -> np.ndarray:
+    """b − (t·A + shift·I)·x as accurately, for a large or sparse A, and an x in any units."""
+    high, low = _split_product(A, x)
+    (P, rest_of_P), (Q, rest_of_Q) = _split_multiple(t, high), _split_multiple(shift, x)
+    total = P + Q
+    lost = (P - (total - (total - P))) + (Q - (total - P))  # in that sum, exactly (Knuth)
+    return (b - total) - (lost + rest_of_P + rest_of_Q + t * low)
+
+
+def _split_product(A: Any, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A·x as a leading part with no rounding error, and a far smaller rest."""
+    sizes = _unit(np.abs(x), 0) * (x != 0)  # they go to the columns of A, so that no entry is lost
+    x = x / np.where(x != 0, sizes, 1)
+    longest = np.diff(A.indptr).max() if sp.issparse(A) else len(x)
+    bits = (_DIGITS - int(2 * longest).bit_length()) // 2
+    x_high, parts = _rounded(x, _unit(1.0, bits)), []
+    count = len(x) if sp.issparse(A) else 1 + _PANEL // len(x)
+    for first in range(0, len(x), count):
+        panel = A[first : first + count]
+        if sp.issparse(A):
+            S = sp.csr_array(
+                (panel.data * sizes[panel.indices], panel.indices, panel.indptr), A.shape
+            )
+            largest = np.repeat(abs(S.copy()).max(axis=1).toarray(), np.diff(S.indptr))
+            S_high = S.copy()
+            S_high.data = _rounded(S.data, _unit(largest, bits))
+        else:
+            S_high = _leading_bits(S := panel * sizes, bits, axis=1)
+        parts.append([S_high @ x_high, S_high @ (x - x_high) + (S - S_high) @ x])
+    high, low = np.hstack(parts)
+    return high, low
+
+
+def _split_multiple(a: complex, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same for a·x."""
+    a_high, x_high = (_rounded(z, _unit(np.abs(z), _DIGITS // 2)) for z in (a, x))
+    return a_high * x_high, a_high * (x - x_high) + (a - a_high) * x
+
+
 def _leading_bits(A: np.ndarray, bits: int, axis: int) -> np.ndarray:
     """A rounded so that each line along ``axis`` is a power of 2 times integers up to 2^bits."""
-    exponent = np.frexp(np.abs(A).max(axis=axis, keepdims=True))[1]
-    unit = np.ldexp(1.0, exponent - bits)
-    return np.round(A / unit) * unit
+    return _rounded(A, _unit(np.abs(A).max(axis=axis, keepdims=True), bits))
+
+
+def _unit(sizes: Any, bits: int) -> np.ndarray:
+    """The power of 2 of which each size is at most 2^bits times, short of underflow."""
+    return np.ldexp(1.0, np.maximum(np.frexp(sizes)[1] - bits, np.finfo(float).minexp))
+
+
+def _rounded(X: Any, unit: np.ndarray) -> np.ndarray:
+    return np.round(X / unit) * unit
 
 
 def _corrected(y: np.ndarray, correction: np.ndarray) -> np.ndarray:

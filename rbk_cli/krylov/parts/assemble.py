@@ -8,8 +8,24 @@ from scipy import sparse
 
 from rbk_cli.errors import InputError
 from rbk_cli.krylov.decomposition.blocks import EPS, norms
-from rbk_cli.krylov.outcome import CAUTION, VANISHED, Outcome, keeps_promise, worst_ratio
-from rbk_cli.krylov.parts.components import Part, find_components, solve_parts
+from rbk_cli.krylov.entries import may_be_nonnegative, size_at_start
+from rbk_cli.krylov.outcome import (
+    CAUTION,
+    ONLY_IN_NORM,
+    VANISHED,
+    Outcome,
+    allowed_error,
+    keeps_promise,
+    worst_ratio,
+)
+from rbk_cli.krylov.parts.components import (
+    Part,
+    find_components,
+    is_plainly_connected,
+    solve_each,
+    solve_parts,
+)
+from rbk_cli.krylov.parts.one import Scaled
 from rbk_cli.krylov.right_hand_sides import OutOfRange
 from rbk_cli.krylov.task import Task
 
@@ -32,19 +48,68 @@ class Assembled:
 
 
 def solve_in_parts(task: Task) -> Assembled:
-    """For ``accuracy="component"``, and for ``normalize``."""
+    """For ``accuracy="component"``, for ``normalize``, and for the notes of ``rbk apply``."""
     task.b = task.b.reshape(task.op.n, -1)
     component = np.zeros(task.op.n, int)
-    if task.accuracy == "component":
+    # Whoever says how to solve gets that solve on all of A, before any component is mended.
+    steered = task.accuracy == "auto" and not (task.is_free or task.normalize)
+    if task.has_entries and task.accuracy in ("auto", "component") and not steered:
         component = find_components(task)
     elif task.normalize and task.has_entries:  # what b does not reach must not set the scale
         each = find_components(task)
         component = (np.bincount(each, task.b.any(axis=1)) == 0)[each].astype(int)
-    whole = _assembled(task, component)
+    whole = _assembled(task, list(solve_parts(task, component)), component.max() + 1)
+    if steered and task.has_entries:
+        return with_right_components(task, whole.outcome) or whole
     can_nudge = task.normalize and task.f.is_exp and task.has_entries and task.accuracy != "entry"
     if can_nudge and whole.outcome.status == "stagnated":
         return _judged_by_direction(whole, task, component)
     return whole
+
+
+def with_right_components(task: Task, outcome: Outcome) -> Assembled | None:
+    """After a solve of all of A: solve again those components that the others have drowned.
+
+    That is seldom needed, and far cheaper than taking A apart at the start. None if it is not.
+    """
+    if outcome.status == "max_steps" or outcome.by_entry or is_plainly_connected(task.op.matrix):
+        return None
+    # A series or a Krylov space of one vector never leaves the component of a single source.
+    if np.count_nonzero(task.b) == 1 and outcome.route != "dense" and (outcome.ell or 1) == 1:
+        return None
+    x = outcome.x.reshape(len(outcome.x), task.op.n, -1)
+    length, allowed = norms(x, 1)[:, np.newaxis], allowed_error(task.tol)
+    if (allowed * np.abs(x) >= outcome.error * length).all():
+        return None
+    if not (component := find_components(task)).any():
+        return None
+    task = replace(task, b=task.b.reshape(task.op.n, -1))
+    reached = _norms_by_component(task.b[np.newaxis], component) > 0
+    x = x * reached[:, component]
+    # As in ``entries``, rounding errors are local and a truncation error need not be.
+    truncation, largest = np.max(outcome.truncation), np.abs(x).max(axis=1, keepdims=True)
+    spread = np.minimum(length, largest * np.sqrt(np.bincount(component))[:, np.newaxis])
+    errors = truncation * length + (outcome.error - truncation) * spread
+    errors = np.where(reached, errors / _norms_by_component(x, component), 0)
+    drowned = ~(errors.max(axis=(0, 2)) <= allowed) & (np.count_nonzero(reached.any(axis=2)) > 1)
+    kept = np.flatnonzero(~drowned[component])
+    error = np.maximum(errors[:, ~drowned].max(axis=1, keepdims=True, initial=0), outcome.error)
+    if drowned.any():
+        outcome, error = outcome._replace(status="converged"), np.minimum(error, allowed)
+    rest = Scaled(x[:, np.newaxis, kept], np.zeros(error.shape), error)
+    del x, errors, spread
+    parts = [
+        Part(kept[np.newaxis], rest, [outcome]),
+        *solve_each(task, component, drowned[component]),
+    ]
+    return _assembled(task, parts, len(drowned))
+
+
+def _norms_by_component(x: np.ndarray, component: np.ndarray) -> np.ndarray:
+    """From shape (times, n, columns) to (times, components, columns)."""
+    order = np.argsort(component, kind="stable")
+    starts = np.flatnonzero(np.diff(component[order], prepend=-1))
+    return np.hypot.reduceat(np.abs(x[:, order]), starts, axis=1)
 
 
 def _judged_by_direction(whole: Assembled, task: Task, component: np.ndarray) -> Assembled:
@@ -54,13 +119,10 @@ def _judged_by_direction(whole: Assembled, task: Task, component: np.ndarray) ->
     """
     A, x = task.op.matrix, whole.outcome.x
     nudge = CAUTION**2 * EPS * abs(A).sum(axis=1).max() * task.rng.standard_normal(task.op.n)
-    other = _assembled(task.on(A + sparse.diags_array(nudge), task.b), component).outcome
-    order = np.argsort(component, kind="stable")
-    starts = np.flatnonzero(np.diff(component[order], prepend=-1))
-    gaps, sizes = (
-        np.hypot.reduceat(np.abs(each[:, order]), starts, axis=1)
-        for each in (CAUTION**2 * (other.x - x), x)
-    )
+    nudged = task.on(A + sparse.diags_array(nudge), task.b)
+    other = _assembled(nudged, list(solve_parts(nudged, component)), whole.components).outcome
+    moves = CAUTION**2 * np.abs(other.x - x)
+    gaps, sizes = (_norms_by_component(each, component) for each in (moves, x))
     errors = np.where(sizes > VANISHED, np.maximum(gaps / sizes, EPS), 0).max(axis=(0, 2))
     whole_error = max(float(norms(gaps, 1).max()), EPS)
     if other.status == "max_steps" or not keeps_promise(whole_error, task.tol):
@@ -68,12 +130,16 @@ def _judged_by_direction(whole: Assembled, task: Task, component: np.ndarray) ->
     outcome = whole.outcome._replace(error=float(errors.max()))
     if keeps_promise(outcome.error, task.tol):
         outcome = outcome._replace(status="converged", advice="")
+    if may_be_nonnegative(task) and task.keeps_signs:  # x has grown far beyond its size at t = 0
+        error = max(outcome.error, worst_ratio(moves, np.maximum(np.abs(x), VANISHED)))
+        if not keeps_promise(error, task.tol):
+            advice = f"Entries of x far below its largest may be wrong. {ONLY_IN_NORM}"
+            outcome = outcome._replace(status="stagnated", error=error, advice=advice)
     level = np.minimum(whole.level, np.maximum(gaps, EPS * sizes)[:, component])
     return replace(whole, outcome=outcome, level=level, whole_error=whole_error, errors=errors)
 
 
-def _assembled(task: Task, component: np.ndarray) -> Assembled:
-    parts = list(solve_parts(task, component))
+def _assembled(task: Task, parts: list[Part], components: int) -> Assembled:
     log_sizes = np.hstack([p.result.exponent + np.log(norms(p.result.x, 2)) for p in parts])
     top = log_sizes.max(axis=1)  # (times, columns); −inf where x is 0
     if not task.normalize and top.max() >= _LARGEST_EXPONENT:
@@ -96,7 +162,10 @@ def _assembled(task: Task, component: np.ndarray) -> Assembled:
     outcome = solves[0]._replace(
         x=x, error=float(errors.max()), status=worst.status, advice=worst.advice
     )
-    whole = Assembled(outcome, level, whole_error, errors.max(axis=(0, 2)), component.max() + 1)
+    outcome = outcome._replace(by_entry=outcome.by_entry and len(parts) == 1)
+    if task.accuracy == "auto" and worst.status != "max_steps" and components > 1:
+        outcome = _judged_leniently(task, outcome, parts, errors, log_sizes, whole_error)
+    whole = Assembled(outcome, level, whole_error, errors.max(axis=(0, 2)), components)
     if task.f.is_exp and ((norms(x, 1) < VANISHED) & np.isfinite(top)).any():
         shift, remedy = _remedy(task, top)
         advice = f"The result underflows double precision. {remedy}"
@@ -105,18 +174,48 @@ def _assembled(task: Task, component: np.ndarray) -> Assembled:
     return whole
 
 
+def _judged_leniently(
+    task: Task,
+    outcome: Outcome,
+    parts: list[Part],
+    errors: np.ndarray,
+    log_sizes: np.ndarray,
+    whole_error: float,
+) -> Outcome:
+    """A component on which x has decayed or cancels is judged against its size at t = 0.
+
+    Where f(shift) is 0 or undefined, its part of b stands for that, scaled down if all of x is.
+    """
+    if outcome.status == "converged" or not keeps_promise(whole_error, task.tol):
+        return outcome
+    of_b = np.vstack([np.abs(task.b[part.nodes]).max(axis=1, initial=0) for part in parts])
+    gains = np.log([[size_at_start(target)] for target in task.targets])
+    overall = np.minimum(0, log_sizes.max(axis=1) - np.log(of_b.max(axis=0)))
+    at_start = np.log(of_b) + np.where(np.isfinite(gains), gains, overall)[:, np.newaxis]
+    shares = np.nan_to_num(np.exp(np.minimum(0, log_sizes - at_start)))
+    error = max(whole_error, float(np.where(shares, errors * shares, 0).max()))
+    if keeps_promise(error, task.tol):
+        return outcome._replace(status="converged", error=error, advice="")
+    if ONLY_IN_NORM in outcome.advice:
+        return outcome
+    advice = f"x is right as a whole, but not on each connected component. {ONLY_IN_NORM}"
+    return outcome._replace(error=error, advice=advice)
+
+
 def _joined(parts: list[Part], n: int, divisor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """x/exp(divisor), and the level of the error in each entry."""
     times, columns = divisor.shape
     x = np.zeros((times, n, columns), np.result_type(*{part.result.x.dtype for part in parts}))
     level = np.zeros(x.shape)
-    for nodes, (values, exponent, error), _ in parts:
+    for nodes, (values, exponent, error), solves in parts:
         size = norms(values, 2)
         # In two halves, since the factor itself may overflow.
         half = np.where(size > 0, np.exp((exponent - divisor[:, np.newaxis]) / 2), 0)
         x[:, nodes] = values * half[:, :, np.newaxis] * half[:, :, np.newaxis]
         own = np.maximum(np.maximum(error, EPS) * size * half * half, np.finfo(float).tiny)
         level[:, nodes] = np.where(size > 0, own, 0)[:, :, np.newaxis]
+        if len(nodes) == 1 and solves and all(each.by_entry for each in solves):
+            level[:, nodes] = error[:, :, np.newaxis] * np.abs(x[:, nodes])
     return x, level
 
 

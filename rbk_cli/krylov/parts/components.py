@@ -6,6 +6,7 @@ small would be noise.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -15,14 +16,16 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from rbk_cli.krylov.decomposition.blocks import EPS, norms
 from rbk_cli.krylov.enclosure import in_double
+from rbk_cli.krylov.entries import may_be_nonnegative, signs_of, size_at_start
+from rbk_cli.krylov.functions.callables import by_diagonalizing
 from rbk_cli.krylov.functions.projected import Target
-from rbk_cli.krylov.outcome import VANISHED, Outcome, keeps_promise
+from rbk_cli.krylov.outcome import VANISHED, Outcome, allowed_error
 from rbk_cli.krylov.parts.one import SAFE_EXPONENT, Scaled, solve_scaled
 from rbk_cli.krylov.routes.dense.evaluate import Evaluation, by_eigenvectors, by_perturbation
 from rbk_cli.krylov.task import Task
 
 _SMALL = 64  # nodes up to which a stack of dense matrices is faster than a solve for each
-_STACK_ENTRIES = 2**20  # which bounds the memory of a stack
+_STACK_ENTRIES = 2**16  # which bounds the memory of a stack
 _MOST_DENSE_ENTRIES = 10**7  # nonzeros of a dense matrix that are worth copying to look for parts
 
 
@@ -35,12 +38,29 @@ class Part(NamedTuple):
 def find_components(task: Task) -> np.ndarray:
     """The number of each node's component, ignoring the direction of edges."""
     A = task.op.matrix
-    if task.op.kind == "dense":
-        if A[0, 1:].all():
-            return np.zeros(len(A), int)
-        if np.count_nonzero(A) > _MOST_DENSE_ENTRIES:
-            return _by_search(A)
-    return connected_components(sparse.csr_array(A != 0), directed=False)[1]
+    if is_plainly_connected(A):
+        return np.zeros(task.op.n, int)
+    if isinstance(A, np.ndarray) and np.count_nonzero(A) > _MOST_DENSE_ENTRIES:
+        return _by_search(A)
+    return connected_components(_edges(A), directed=False)[1]
+
+
+def _edges(A: Any) -> sparse.csr_array:
+    """Of a copy, since comparing a sparse matrix with 0 sorts its entries in place."""
+    edges = sparse.csr_array(A, copy=True)
+    edges.data = (edges.data != 0).astype(float)
+    edges.eliminate_zeros()
+    return edges
+
+
+def is_plainly_connected(A: Any) -> bool:
+    """Each node has an edge to an earlier one, as in a grid or a band. It takes no pass over A."""
+    if isinstance(A, np.ndarray):
+        return bool(A.diagonal(-1).all() or A[0, 1:].all())
+    firsts = A.indptr[1:-1]
+    if not (firsts < A.indptr[2:]).all():
+        return False
+    return bool((A.indices[firsts] <= np.arange(len(firsts))).all() and A.data[firsts].all())
 
 
 def _by_search(A: np.ndarray) -> np.ndarray:
@@ -63,13 +83,19 @@ def solve_parts(task: Task, component: np.ndarray) -> Iterator[Part]:
     if not reached.any() or (reached.all() and not component.any()):
         yield Part(np.arange(len(B))[np.newaxis], *solve_scaled(task))
         return
-    sizes = np.bincount(component, reached).astype(int)
-    order = np.lexsort((component, -sizes[component]))
-    order, sizes = order[reached[order]], np.sort(sizes[sizes > 0])[::-1]
-    nodes, order = np.split(order, sizes[:1])
+    sizes = np.bincount(component, reached)
+    nodes = np.flatnonzero(reached & (component == sizes.argmax()))
     yield Part(nodes[np.newaxis], *solve_scaled(task.on(A[nodes][:, nodes], B[nodes])))
-    A, sizes = in_double(A[order][:, order]), sizes[1:]
-    starts = np.cumsum(sizes) - sizes
+    yield from solve_each(task, component, reached & (component != sizes.argmax()))
+
+
+def solve_each(task: Task, component: np.ndarray, wanted: np.ndarray) -> Iterator[Part]:
+    """The ``wanted`` nodes, one component at a time. Small ones of a size go together."""
+    order = np.flatnonzero(wanted)
+    sizes = np.bincount(component[order])
+    order = order[np.lexsort((component[order], -sizes[component[order]]))]
+    sizes = np.sort(sizes[sizes > 0])[::-1]
+    A, starts = in_double(task.op.matrix[order][:, order]), np.cumsum(sizes) - sizes
     for size in np.unique(sizes):
         firsts, count = starts[sizes == size], _STACK_ENTRIES // size**2 if size <= _SMALL else 1
         for some in np.split(firsts, range(count, len(firsts), count)):
@@ -78,16 +104,18 @@ def solve_parts(task: Task, component: np.ndarray) -> Iterator[Part]:
             if size <= _SMALL:
                 yield _solve_small(task, nodes, sparse.coo_array(A[span, span]))
             else:
-                yield Part(nodes, *solve_scaled(task.on(A[span, span], B[nodes[0]])))
+                yield Part(nodes, *solve_scaled(task.on(A[span, span], task.b[nodes[0]])))
 
 
 def _reached(task: Task, component: np.ndarray) -> np.ndarray:
     """The nodes with a path to one where b is not zero. Elsewhere x is exactly zero."""
     start = task.b.any(axis=1)
-    directed = task.accuracy == "component" and task.op.kind == "sparse" and not task.hermitian
+    directed = (
+        task.accuracy in ("auto", "component") and task.op.kind == "sparse" and not task.hermitian
+    )
     if not directed or start.all() or not start.any():
         return (np.bincount(component, start) > 0)[component]
-    backward = sparse.csr_array(task.op.matrix.T != 0)
+    backward = _edges(task.op.matrix.T)
     return np.isfinite(dijkstra(backward, indices=np.flatnonzero(start), min_only=True))
 
 
@@ -99,9 +127,10 @@ def _solve_small(task: Task, nodes: np.ndarray, block: Any) -> Part:
     each = [_evaluate_stack(task, target, M, B) for target in task.targets]
     x, exponent, error = map(np.array, zip(*each, strict=True))
     solves, known = [], {}
-    for i, worst in enumerate(error.max(axis=(0, 2)).tolist()):
-        if keeps_promise(worst, task.tol):
-            continue
+    worst = error.max(axis=(0, 2))
+    if may_be_nonnegative(task):
+        worst = np.fmax(worst, _of_entries(task, Scaled(x, exponent, error), B))
+    for i in np.flatnonzero(~(worst <= allowed_error(task.tol))):
         key = M[i].tobytes(), B[i].tobytes()  # an unweighted graph has few kinds of small parts
         if key not in known:
             known[key] = solve_scaled(replace(task.on(M[i], B[i]), route="auto"))
@@ -110,6 +139,21 @@ def _solve_small(task: Task, nodes: np.ndarray, block: Any) -> Part:
         x[:, [i]], exponent[:, [i]], error[:, [i]] = one
         solves += outcomes
     return Part(nodes, Scaled(x, exponent, error), solves)
+
+
+def _of_entries(task: Task, found: Scaled, B: np.ndarray) -> np.ndarray:
+    """For each component, the worst error of an entry in the sense of ``entries``."""
+    X = found.x.real * np.sign(B.sum(axis=1, keepdims=True))
+    at_start = np.multiply.outer([size_at_start(each) for each in task.targets], abs(B).max(axis=1))
+    yardstick = np.maximum(X.min(axis=2), at_start * np.exp(-found.exponent))
+    errors = np.where(X.min(axis=2) < 0, np.inf, found.error * X.max(axis=2) / yardstick)
+    has_one_sign = signs_of(B.swapaxes(1, 2)) != 0
+    doubtful = np.where(has_one_sign, errors, 0).max(axis=(0, 2))
+    return (
+        doubtful
+        if doubtful.max() <= allowed_error(task.tol) or task.keeps_signs
+        else 0 * B[:, 0, 0]
+    )
 
 
 def _evaluate_stack(task: Task, target: Target, M: np.ndarray, B: np.ndarray) -> Scaled:
@@ -127,12 +171,11 @@ def _evaluate_stack(task: Task, target: Target, M: np.ndarray, B: np.ndarray) ->
         found = Evaluation(y, EPS * np.abs(y))
     elif task.hermitian or (M.shape[1] == 1 and np.isrealobj(M)):
         (found,) = by_eigenvectors([target], M, B)
-    elif f.is_exp or f.inverse_power:
-        (found,) = islice(by_perturbation(target, M, B, task.rng), 1, 2)
     else:
-        return Scaled(
-            np.zeros(B.shape), exponent + 0 * B[:, 0].real, np.full(B[:, 0].shape, np.inf)
-        )
+        if not (f.is_exp or f.inverse_power):  # only those two have an action on stacks
+            action = partial(by_diagonalizing, f.scalar)
+            target = replace(target, f=replace(f, action=action, phi_terms=()))
+        (found,) = islice(by_perturbation(target, M, B, task.rng), 1, 2)
     sizes, errors = norms(found.y, 1), norms(found.error, 1)
     lost = (sizes < VANISHED) & B.any(axis=1) & f.is_exp  # exp(M)b is never 0
     error = np.where(errors == 0, 0, errors / sizes)

@@ -8,8 +8,10 @@ import numpy as np
 
 from rbk_cli.errors import InputError
 from rbk_cli.krylov.decomposition.blocks import norm, norms
+from rbk_cli.krylov.entries import may_be_nonnegative
 from rbk_cli.krylov.functions.projected import Target, UndefinedError
-from rbk_cli.krylov.outcome import VANISHED, Outcome
+from rbk_cli.krylov.outcome import VANISHED, Outcome, worst_ratio
+from rbk_cli.krylov.parts.small_entries import with_right_entries
 from rbk_cli.krylov.right_hand_sides import OutOfRange
 from rbk_cli.krylov.routes.run import run
 from rbk_cli.krylov.task import Task
@@ -33,7 +35,21 @@ def solve(task: Task) -> Outcome:
     """Choose the units, and run the plan. Here x has the user's shape: (times, *b.shape)."""
     inner = in_good_units(task)
     outcome = run(inner)
-    return outcome._replace(x=inner.sides.restore(outcome.x))
+    if outcome.status == "converged" and not outcome.by_entry and may_be_nonnegative(inner):
+        outcome = with_right_entries(inner, outcome)
+    x = outcome.x.real.copy() if _is_real_but_for_error(inner, outcome) else outcome.x
+    return outcome._replace(
+        x=inner.sides.restore(x), by_entry=outcome.by_entry or task.accuracy == "entry"
+    )
+
+
+def _is_real_but_for_error(task: Task, outcome: Outcome) -> bool:
+    """Rounding can move an eigenvalue of a real A from 0 onto the cut of a root."""
+    real = task.real_arguments and task.op.dtype.kind == "f" and np.isrealobj(task.sides.rows)
+    if not (real and task.f.branch_cut and np.iscomplexobj(outcome.x) and outcome.error < _ROUGH):
+        return False
+    imaginary = worst_ratio(task.lengths(outcome.x.imag), task.lengths(outcome.x))
+    return imaginary <= outcome.error and not task.hermitian
 
 
 def solve_scaled(task: Task) -> tuple[Scaled, list[Outcome]]:

@@ -1,17 +1,20 @@
 """The inverse by a factorization, with iterative refinement.
 
 A correction M⁻¹(b − M·x) is the error of x, but for the rounding in the residual. So the residual
-is taken three times, with x scaled to round differently, and the largest correction counts.
+is taken three times, with x scaled to round differently, and the largest correction counts. Where
+that rounding is too coarse, a residual with more digits takes over.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from rbk_cli.krylov import costs
-from rbk_cli.krylov.decomposition.blocks import EPS, HAS_LONG_DOUBLE
+from rbk_cli.krylov.decomposition.blocks import EPS, UNDERFLOW
 from rbk_cli.krylov.functions.projected import Target, UndefinedError
+from rbk_cli.krylov.functions.refined import shifted_residual
 from rbk_cli.krylov.outcome import (
     CAUTION,
     ROUNDING_SCALES,
@@ -25,6 +28,7 @@ from rbk_cli.krylov.routes.offer import Inapplicable, Offer
 from rbk_cli.krylov.stopping.estimate import constant
 from rbk_cli.krylov.task import Task
 
+_MORE_DIGITS = 1e-5  # the rounding in a split residual, over that in a plain one
 _SINGULAR = 1e-3  # if rounding moves x by this much, M is singular to working precision
 
 
@@ -57,43 +61,49 @@ def _inverse_power(task: Task, target: Target) -> tuple[np.ndarray, float]:
         solve = factorize(task, target.t, target.shift).solve
     except np.linalg.LinAlgError:  # a Hermitian matrix may still have b in its range
         raise UndefinedError(task.f, final=not task.hermitian) from None
-    x, errors = _refined(task, target, solve, task.sides.rows, task.sides.long_rows())
+    rows, lengths = task.sides.unrounded_rows()
+    x, errors = _refined(task, target, solve, rows)
     for _ in range(task.f.inverse_power - 1):
-        x, own = _refined(task, target, solve, x, x)
+        x, own = _refined(task, target, solve, x)
         errors = own + _each(solve, errors)
     if not np.isfinite(x).all():
         raise UndefinedError(task.f)
-    return x, _relative(task, errors, x)
+    return x / lengths, _relative(task, errors, x)
 
 
 def _refined(
-    task: Task, target: Target, solve: Solve, rows: np.ndarray, long_rows: np.ndarray
+    task: Task, target: Target, solve: Solve, B: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """x, and samples of its error. Long double takes over where double's residual is too coarse."""
-    x = solve(rows)
-    for real, B in [(np.float64, rows), (np.longdouble, long_rows)][: 1 + HAS_LONG_DOUBLE]:
-        before = np.inf
-        while True:
-            X = ROUNDING_SCALES.astype(real) * x
-            residuals = B - (target.t * _products(task, X) + target.shift * X) / ROUNDING_SCALES
-            corrections = _each(solve, residuals.astype(x.dtype))
-            x, error = x + corrections[0], _relative(task, corrections, x)
-            if not task.tol < error < before / 2:
-                break
-            before = error
-        if keeps_promise(error, task.tol) or not error < _SINGULAR:
-            break
-    return x, corrections
+    """x, and samples of its error."""
+
+    def plain(x: np.ndarray) -> np.ndarray:
+        X = ROUNDING_SCALES * x
+        AX = task.op.apply(X.reshape(-1, task.op.n)).reshape(X.shape)
+        return B - (target.t * AX + target.shift * X) / ROUNDING_SCALES
+
+    def split(x: np.ndarray) -> np.ndarray:
+        A, pairs = task.op.matrix, zip(B, x, strict=True)
+        return np.array([[shifted_residual(b, A, target.t, target.shift, y) for b, y in pairs]])
+
+    x, coarse = _iterated(task, solve, plain, solve(B))
+    if keeps_promise(error := _relative(task, coarse, x), task.tol) or not error < _SINGULAR:
+        return x, coarse
+    x, fine = _iterated(task, solve, split, x)
+    return x, fine + _MORE_DIGITS * coarse
 
 
-def _products(task: Task, X: np.ndarray) -> np.ndarray:
-    rows, A = X.reshape(-1, task.op.n), task.op.matrix
-    task.log.matvecs += 2 * len(rows)  # a solve follows each
-    if X.real.dtype == np.float64:
-        return task.op.apply(rows).reshape(X.shape)
-    # einsum widens A piece by piece.
-    AX = (A @ rows.T).T if task.op.kind == "sparse" else np.einsum("ij,kj->ki", A, rows)
-    return AX.reshape(X.shape)
+def _iterated(
+    task: Task, solve: Solve, residuals: Callable[[np.ndarray], np.ndarray], x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Correct x for as long as that halves its error. Also returns the last corrections."""
+    before = np.inf
+    while True:
+        corrections = _each(solve, residuals(x))
+        task.log.matvecs += 2 * corrections.size // task.op.n  # a product and a solve for each
+        x, error = x + corrections[0], _relative(task, corrections, x)
+        if not task.tol < error < before / 2:
+            return x, corrections
+        before = error
 
 
 def _each(solve: Solve, X: np.ndarray) -> np.ndarray:
@@ -101,4 +111,7 @@ def _each(solve: Solve, X: np.ndarray) -> np.ndarray:
 
 
 def _relative(task: Task, errors: np.ndarray, x: np.ndarray) -> float:
-    return worst_ratio(CAUTION * task.lengths(errors).max(axis=0), task.lengths(x)) + EPS
+    # The inverse of a nonzero vector is never 0, so a zero x has underflowed.
+    return (
+        worst_ratio(CAUTION * task.lengths(errors).max(axis=0) + UNDERFLOW, task.lengths(x)) + EPS
+    )

@@ -116,10 +116,13 @@ def _sparse(M: Any, fill: Fill, inertia: bool) -> Factors:
             panel_size=1 if fill.banded else None,
             options={"SymmetricMode": dominant},
         )
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(str(error)) from error
-    except MemoryError:
-        raise Inapplicable("the factors of A do not fit in memory. Use another route.") from None
+    except (RuntimeError, MemoryError, SystemError) as error:
+        if "singular" in str(error):  # SciPy has no class of its own for that
+            raise np.linalg.LinAlgError(str(error)) from error
+        raise Inapplicable(
+            "SuperLU could not allocate the memory to factorize A. It counts in 32 bits, so that "
+            "can happen while memory is free. Use another route."
+        ) from error
 
     def is_definite() -> bool:
         pivots = lu.U.diagonal().real

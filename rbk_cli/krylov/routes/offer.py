@@ -31,6 +31,8 @@ class Offer(NamedTuple):
     """It tries all that the rest of the plan could, which can only make up for a near miss."""
     proves: bool = False
     """Its error estimate is a bound."""
+    outlook: Callable[[float], float] | None = None
+    """For a last resort: the error to expect of it, given the least that the others reached."""
 
 
 class Inapplicable(InputError):

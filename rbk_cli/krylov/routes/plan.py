@@ -44,6 +44,7 @@ _ENTRY_WAYS: list[Way] = [nonnegative.offer, dense.entrywise_offer, dense.extend
 _SHORT_SOLVE, _CHECKS = 15, 4  # of a polynomial solve that goes well; the checks include a probe's
 _SMALL = 400  # rows up to which the dense route is priced before anything is tried
 _PRICING = 10 * costs.CHECK  # about what it takes to price the other routes
+_LONG_SUM = 20  # short solves; a dearer sum waits until a result has shown the need for it
 _TRIAL = 0.25  # of a rival's cost. Leaving just before the end then loses a factor of 5 at most
 
 
@@ -91,6 +92,10 @@ def _named(offers: list[Offer], reason: str) -> Iterator[Attempt]:
 
 def _automatic(task: Task) -> Iterator[Attempt]:
     short = _SHORT_SOLVE * costs.krylov_step(task.op, len(task.sides.rows), 2) + 2 * costs.CHECK
+    if nonnegative.grows_apart(task):
+        for offer in _each_offer(task, [nonnegative.offer]):
+            if offer.cost < _LONG_SUM * short:
+                yield Attempt(offer, "small entries would else drown", Budget(3 * offer.cost, 0))
     if small := _is_small(task):
         # Reading off an operator's entries takes two whole solves. For exp a series competes.
         if not (task.has_entries or task.f.phi_terms) and task.hermitian:

@@ -129,10 +129,10 @@ def _first_product(task: Task, start: Start) -> np.ndarray | None:
     heads = len(X)
     if heads < start.columns + PROBES:
         X = np.vstack([X, random_probes(task.op.n, task.rng)])
-    found, AX = probe_symmetry(task.op, X)
+    found, AX, extra = probe_symmetry(task.op, X)
     task.note_symmetry(found)
     task.sample = X[-PROBES:], AX[-PROBES:]
-    task.log.matvecs += len(X) - heads
+    task.log.matvecs += len(X) - heads + extra
     return AX[:heads]
 
 

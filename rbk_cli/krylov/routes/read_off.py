@@ -83,14 +83,17 @@ def _as_good(task: Task, inner: Task) -> Any:
     """Other entries that the operator could stand for, in the units of ``inner``.
 
     A second reading rounds differently. But an error can also be the same in every product, as that
-    of an FFT's kernel is. So each nonzero also moves by a rounding error of its row or column.
+    of an FFT's kernel or of an inner solve is. So each nonzero also moves by a rounding error of
+    its row or column, and by the operator's noise. That may move all eigenvalues one way.
     """
     A, again = sp.csr_array(inner.op.matrix), _entries(task, ROUNDING_SCALES[1].item())
     if inner.units is not None:
         again = sp.diags_array(1 / inner.units) @ again @ sp.diags_array(inner.units)
     fixed = abs(A).tocoo()
     rows, columns = (fixed.max(axis=axis).toarray().ravel() for axis in (1, 0))
-    fixed.data = EPS * np.minimum(rows[fixed.row], columns[fixed.col])
+    fixed.data = EPS * np.minimum(rows[fixed.row], columns[fixed.col]) + task.noise * fixed.data
     fixed.data *= task.rng.standard_normal(fixed.nnz)
     other = A + CAUTION * (again - A + fixed)
+    if task.noise:
+        other = other + EPS * task.cancelled * sp.eye_array(task.op.n)
     return sp.csr_array((other + other.conj().T) / 2 if inner.hermitian else other)

@@ -32,6 +32,14 @@ def compared(
     return outcome
 
 
+def blamed_on_noise(task: Task, outcome: Outcome) -> Outcome:
+    return outcome._replace(
+        advice=f"The products with A have noise of about {task.noise:.0e} of their size: A is not "
+        "linear to double precision. An inner solve, a difference quotient or parts that cancel "
+        "can cause that. Make the products more accurate, or raise tol."
+    )
+
+
 def best_of(task: Task, results: list[Outcome | InputError]) -> Outcome:
     """Among results with no digit right, one that ran to its end has the truer advice."""
     outcomes = [each for each in results if isinstance(each, Outcome)]

@@ -19,11 +19,13 @@ from rbk_cli.krylov.routes import paper_rule
 from rbk_cli.krylov.routes.offer import Inapplicable, Offer
 from rbk_cli.krylov.routes.plan import Attempt, Budget, plan
 from rbk_cli.krylov.routes.read_off import by_entries
-from rbk_cli.krylov.routes.results import best_of, compared, zero
+from rbk_cli.krylov.routes.results import best_of, blamed_on_noise, compared, zero
 from rbk_cli.krylov.task import Task
 
 _log = logging.getLogger("rbk_cli")
 _USABLE = 1e-6  # a result with an error below this is worth only a quick second opinion
+_BRIEF = costs.PATIENCE / 30  # for that opinion, and for a last resort that is likely to fail
+_LAST_RESORT = costs.PATIENCE / 3  # for one that is likely to succeed
 
 
 class _Paused(NamedTuple):
@@ -55,6 +57,8 @@ def run(task: Task) -> Outcome:
                 "It ends as %s, with an estimated error of %.1e.", result.status, result.error
             )
             hopeless = offer.is_last and not result.error < _USABLE
+            if result.status == "stagnated" and task.noise:
+                result, hopeless = blamed_on_noise(task, result), hopeless or task.noise > task.tol
             if result.status == "converged" or result.error < BEST_POSSIBLE or hopeless:
                 for each in paused.values():
                     each.running.close()
@@ -81,7 +85,10 @@ def _affordable(
     best = min(
         (0 if each.has_vanished and task.f.is_exp else each.error for each in outcomes), default=1.0
     )
-    limit, offer = costs.PATIENCE / (30 if best < _USABLE else 1), attempt.offer
+    limit, offer = _BRIEF if best < _USABLE else costs.PATIENCE, attempt.offer
+    if offer.outlook and task.route == "auto":
+        promising = keeps_promise(offer.outlook(best), task.tol)
+        limit = min(limit, _LAST_RESORT if promising else _BRIEF)
     if not keeps_promise(offer.floor, task.tol) and best < min(1, CAUTION**4 * offer.floor):
         _log.info("Skipping %s, because rounding would limit it too.", offer.way)
         return None

@@ -11,40 +11,93 @@ from contextlib import suppress
 
 import numpy as np
 
-from rbk_cli.krylov.decomposition.blocks import norm, norms
+from rbk_cli.kernels.expression import is_gram
+from rbk_cli.krylov.decomposition.blocks import EPS, norm, norms
 from rbk_cli.krylov.decomposition.process import Process, random_process
-from rbk_cli.krylov.functions.projected import Target, UndefinedError
-from rbk_cli.krylov.outcome import Progress
+from rbk_cli.krylov.functions.projected import ZERO_TO_ROUNDING, Target, UndefinedError
+from rbk_cli.krylov.outcome import CAUTION, Progress, worst_ratio
 from rbk_cli.krylov.stopping.estimate import estimate_chain
-from rbk_cli.krylov.stopping.projection import Amplification, Estimate, Project
+from rbk_cli.krylov.stopping.projection import Amplification, Estimate, Project, Projection
 from rbk_cli.krylov.stopping.schedule import Schedule
+from rbk_cli.krylov.stopping.spectral import BESIDE
 from rbk_cli.krylov.symmetry import PROBES
 from rbk_cli.krylov.task import Task
 
 _FLAT = 1e-3  # of its largest entry: a positive b with none smaller shows all growth that there is
+_UNLUCKY = 0.003  # about the chance that a standard normal number is smaller than this
 
 
 def probe_tolerance(n: int) -> float:
     """A random unit vector has about 1/√n in each direction, and none of those may be missed."""
-    return 0.1 / math.sqrt(n)
+    return _UNLUCKY / math.sqrt(n)
 
 
 def probe_distance(estimates: list[Estimate], n: int) -> float:
-    """The factor by which the error in the last column, that of a random vector, must yet fall."""
+    """The factor by which the error in the last column, that of a random vector, must yet fall.
+
+    It is infinite while that column underflows, as it does in the first steps on a stiff problem.
+    """
     sizes = [max(probe_tolerance(n) * norm(e.y[:, -1]), e.floor[-1]) for e in estimates]
-    ratios = [e.truncation[-1] / size for e, size in zip(estimates, sizes, strict=True) if size]
-    return float(np.nan_to_num(np.max(ratios, initial=0), nan=np.inf))
+    return worst_ratio(np.array([e.truncation[-1] for e in estimates]), np.array(sizes))
 
 
-def nearest_eigenvalues(task: Task) -> Amplification:
+def pole_distance(task: Task, p: Projection, row: int, scale: float) -> float:
+    """The same for a pole of f, where vector ``row`` of a Lanczos basis is random.
+
+    Its part along an eigenvalue that H has missed near the pole stays whole in the residual of the
+    linear system there. Eigenvalues on the pole itself are left out, as in the pseudoinverse.
+    """
+    basis, residuals = p.basis, [0.0]
+    for pole in _poles(task):
+        off = _off_pole(basis.theta, pole, scale)
+        y = basis.S[row, off].conj() / (basis.theta[off] - pole)
+        residuals.append(norm(basis.r[:, off] @ y) * p.weight(np.array([pole]))[0])
+    return max(residuals) / probe_tolerance(task.op.n)
+
+
+def _poles(task: Task) -> list[complex]:
+    """The eigenvalues at which t·A + shift·I would be singular."""
+    return [-target.shift / target.t for target in task.targets if target.t]
+
+
+def _off_pole(theta: np.ndarray, pole: complex, scale: float) -> np.ndarray:
+    return np.abs(theta - pole) > ZERO_TO_ROUNDING * EPS * (scale + abs(pole))
+
+
+def shortest_rows(task: Task) -> np.ndarray:
     """For Hermitian A and a singular f: M has an eigenvalue no larger than its shortest row."""
     points = []
-    chance = task.op.n ** (1 / PROBES)  # by which the least of n sampled sizes falls short
+    # The least of n sampled sizes falls short by this. Those of a sparse matrix are exact.
+    chance = 1 if task.op.kind == "sparse" else task.op.n ** (1 / PROBES)
     for t, shift in ((each.t, each.shift) for each in task.targets if each.t):
         if (sizes := task.row_sizes(t, shift)).any():
             nearest = chance * sizes[sizes > 0].min() / abs(t)
             points += [(-shift / t).real - nearest, (-shift / t).real + nearest]
-    return Amplification(np.array(points))
+    return np.array(points)
+
+
+def _nearest_possible(task: Task, scale: float) -> Amplification:
+    """As near to each pole as Gershgorin's discs allow, short of counting as on it."""
+    poles = np.real(_poles(task))
+    beside = BESIDE * EPS * (scale + np.abs(poles))
+    low, high = -math.inf, math.inf
+    if task.op.kind == "implicit" and is_gram(task.op.matrix):
+        low = 0
+    elif not task.op.streamed and task.enclosure:
+        low, high = task.enclosure.box.left, task.enclosure.box.right
+    points = np.clip([poles - beside, poles + beside], low, high)
+    return Amplification(
+        np.append(points[np.abs(points - poles) > beside / 2], shortest_rows(task))
+    )
+
+
+def _nearest_found(task: Task, theta: np.ndarray, scale: float) -> Amplification:
+    """The Ritz values of a random vector on either side of each pole."""
+    points = [shortest_rows(task)]
+    for pole in _poles(task):
+        off = theta[_off_pole(theta, pole, scale)]
+        points += [off[off < pole.real][-1:], off[off >= pole.real][:1]]
+    return Amplification(np.concatenate(points))
 
 
 def shows_itself(task: Task) -> bool:
@@ -57,8 +110,10 @@ def shows_itself(task: Task) -> bool:
     return bool(positive and task.op.kind != "disk" and task.keeps_signs)
 
 
-def bounded_amplification(task: Task, lanczos: bool) -> Amplification | None:
-    """By Gershgorin's discs, for the relatives of exp."""
+def bounded_amplification(task: Task, lanczos: bool, scale: float) -> Amplification | None:
+    """For the relatives of exp, and for a pole of f. ε·scale is the error of an eigenvalue."""
+    if lanczos and task.f.has_pole:
+        return _nearest_possible(task, scale)
     if not task.f.phi_terms or task.op.streamed or not (enclosure := task.enclosure):
         return None
     if lanczos:
@@ -76,7 +131,7 @@ def bounded_amplification(task: Task, lanczos: bool) -> Amplification | None:
 
 
 def measured_amplification(
-    task: Task, like: Process, project: Project, max_steps: int, spent: float
+    task: Task, like: Process, project: Project, scale: float, max_steps: int, spent: float
 ) -> Generator[Progress, bool | None, Amplification | None]:
     """From a rough solve for a random vector. None if that does not converge."""
     process = random_process(like.op, like.recurrence, like.blocks, task.rng)
@@ -89,15 +144,19 @@ def measured_amplification(
         task.log.matvecs += 1
         if not schedule.is_due() and not process.exhausted:
             continue
-        distance = math.inf
-        with suppress(UndefinedError):
-            p = project(chain.H, C, chain.scale)
-            found = estimate_chain(chain, p, task.targets, Amplification(), task.rng)
-            distance = probe_distance(found, task.op.n)
+        p, distance = project(chain.H, C, chain.scale), math.inf
+        if chain.lanczos and task.f.has_pole:
+            if (distance := pole_distance(task, p, 0, scale)) <= 1:
+                return _nearest_found(task, p.basis.theta, scale)
+        else:
+            with suppress(UndefinedError):
+                found = estimate_chain(chain, p, task.targets, Amplification(), task.rng)
+                distance = probe_distance(found, task.op.n)
         if distance <= 1 and chain.lanczos:
             return Amplification(p.basis.theta[[0, -1]])
         if distance <= 1:
-            sizes = [float((norms(e.y, 0) + e.floor)[0]) * task.op.n**0.5 for e in found]
+            # The vector is standard normal, so it has about 1 along what is amplified most.
+            sizes = [CAUTION**2 * float((norms(e.y, 0) + e.floor)[0]) for e in found]
             return Amplification(sizes=dict(zip(task.targets, sizes, strict=True)))
         schedule.record(distance)
         if (yield schedule.progress()):

@@ -97,11 +97,14 @@ def _finished(judge: Judge, x: np.ndarray, check: Check, before: Check | None) -
     rdbi = _change(check, before)
     rdbi = _last_change(judge, check) if math.isnan(rdbi) else rdbi
     task.log.step(rdbi, check.error)
-    if process.exhausted or check.settled(task.tol):
+    if process.exhausted or replace(check, limit=math.inf).settled(task.tol):
         outcome = settled_outcome(x, check.error, task.tol, rdbi, check.ambiguous)
+        outcome = outcome._replace(truncation=np.nan_to_num(check.truncation / check.size))
     else:
         advice = "Raise max_steps, or make the problem easier with a smaller |t| or a shift."
         outcome = Outcome(x, "max_steps", rdbi, check.error, advice)
+    if judge.doubt:
+        return outcome._replace(advice=judge.doubt)
     if outcome.status == "converged" or process.recurrence.lanczos or not process.bounded:
         return outcome
     if outcome.status == "max_steps" and check.error < _UNDER_WAY:

@@ -24,6 +24,8 @@ class Check:
     ambiguous: bool
     probe: float = 0.0
     """The ``distance`` of a random column that the block carries."""
+    limit: np.ndarray | float = np.inf
+    """On the relative truncation error, for the sake of small entries."""
 
     @property
     def error(self) -> float:
@@ -31,8 +33,8 @@ class Check:
 
     def distance(self, tol: float) -> float:
         """The factor by which truncation must still fall, until it is below tol or the floor."""
-        own = worst_ratio(self.truncation, np.maximum(tol * self.size, self.floor))
-        return max(own, self.probe)
+        enough = np.fmin(np.maximum(tol * self.size, self.floor), self.limit * self.size)
+        return max(worst_ratio(self.truncation, enough), self.probe)
 
     def settled(self, tol: float) -> bool:
         """More steps are not needed, or would not help."""

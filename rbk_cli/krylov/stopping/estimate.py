@@ -29,11 +29,11 @@ def estimate_chain(
     targets: list[Target],
     known: Amplification,
     rng: np.random.Generator,
-    scan: bool = False,
+    features: dict[Target, np.ndarray] | None = None,
 ) -> list[Estimate]:
     """One estimate for each target, from one factorization of H.
 
-    ``scan`` also samples f finely, for features that lie between the Ritz values.
+    With ``features`` of a user's f, it also tries those, and many points between the Ritz values.
     """
     # A direction that was deflated is a share of the floor, but lies outside of the space.
     dropped = chain.dropped / (EPS * chain.scale) if chain.dropped else 0.0
@@ -49,6 +49,7 @@ def estimate_chain(
         if target.t == 0:
             y = constant(target) * padded(p.C, chain.m)
             return Estimate(y, np.zeros(y.shape[1]), EPS * norms(y, 0))
+        scan = features.get(target) if features else None
         if chain.lanczos:
             found = hermitian_estimate(target, p, known.points, dropped, scan)
         else:

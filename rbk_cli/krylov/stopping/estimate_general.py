@@ -25,7 +25,7 @@ _REAL = 1e-6  # of their spread: Ritz values with smaller imaginary parts may be
 
 
 def general_estimate(
-    target: Target, p: Projection, T: np.ndarray, rng: np.random.Generator, scan: bool
+    target: Target, p: Projection, T: np.ndarray, rng: np.random.Generator, scan: np.ndarray | None
 ) -> Estimate:
     """The Schur form T of H stands in for A, and so brings its departure from normality along."""
     f, M = target.f, target.argument(p.H)
@@ -35,20 +35,25 @@ def general_estimate(
     moved = p.perturbed(rng)
     inverting = np.zeros_like(floor) if moved is None else _distance(target, moved, p.C, y)
     floor += inverting
-    ritz = np.linalg.eigvals(T) if f.singular or f.jump or scan or len(p.outline) else np.empty(0)
+    ritz = np.linalg.eigvals(T) if f.singular or not f.known or len(p.outline) else np.empty(0)
     ambiguous = may_straddle_jump(target, M, ritz, p.scale)
     if not len(p.R):
         return Estimate(y, np.zeros_like(floor), floor, ambiguous)
     truncation = _stand_in_error(target, p, T, rng)
-    if len(points := np.concatenate([p.outline, _across_jump(target, ritz, p.scale)])):
+    points = np.concatenate([p.outline, _across_jump(target, ritz, p.scale)])
+    on_axis = scan is not None and np.abs(ritz.imag).max() <= _REAL * np.ptp(ritz.real)
+    if scan is not None and not on_axis:
+        points = np.concatenate([points, scan])
+    if len(points):
         errors_at = partial(_errors_at, p, schur(p.H, "complex"), y, inverting)
         largest = np.abs(target.near(ritz)).max()
         around = capped_errors(errors_at, points, target.near(points), largest)
         truncation = np.maximum(truncation, around.max(axis=0))
-    if scan and np.abs(ritz.imag).max() <= _REAL * np.ptp(ritz.real):
+    if scan is not None and on_axis:
         errors_at = partial(_errors_at, p, schur(p.H, "complex"), y, inverting)
         ends = (ritz.real.min(), ritz.real.max())
-        truncation = np.maximum(truncation, scanned_error(target, p, ends, errors_at))
+        scanned = scanned_error(target, p, ends, scan[scan.imag == 0].real, errors_at)
+        truncation = np.maximum(truncation, scanned)
     return Estimate(y, truncation, floor, ambiguous)
 
 

@@ -18,7 +18,7 @@ _CHUNK = 512  # samples at a time, to bound the memory
 
 
 def hermitian_estimate(
-    target: Target, p: Projection, points: np.ndarray, dropped: float, scan: bool
+    target: Target, p: Projection, points: np.ndarray, dropped: float, scan: np.ndarray | None
 ) -> Estimate:
     """``points`` say how far the eigenvalues of A may reach. ``dropped`` is as in ``estimate``."""
     basis = p.basis
@@ -85,7 +85,7 @@ def _truncation(
     picked: np.ndarray,
     beside: np.ndarray,
     unreached: np.ndarray,
-    scan: bool,
+    scan: np.ndarray | None,
 ) -> np.ndarray:
     """λ between the Ritz values, beyond the outer ones, and toward a singularity."""
     theta, inner = s.theta, picked[picked > 0]
@@ -102,9 +102,9 @@ def _truncation(
     for far, size in zip(unreached, _sizes_at(s.target, unreached), strict=True):
         if size > _DWARFS * np.abs(s.values).max():
             truncation = np.fmax(truncation, size * p.share_near(far))
-    if scan:
+    if scan is not None:
         ends = (theta[0], theta[-1])
-        scanned = scanned_error(s.target, p, ends, partial(_errors_at, s, p))
+        scanned = scanned_error(s.target, p, ends, scan, partial(_errors_at, s, p))
         truncation = np.maximum(truncation, scanned)
     return truncation
 

@@ -7,28 +7,42 @@ import numpy as np
 
 from rbk_cli.krylov.decomposition.blocks import norms
 from rbk_cli.krylov.decomposition.process import Process
+from rbk_cli.krylov.entries import may_be_nonnegative, truncation_limit
+from rbk_cli.krylov.functions.projected import Target
 from rbk_cli.krylov.outcome import Progress, keeps_promise
 from rbk_cli.krylov.stopping import amplification
 from rbk_cli.krylov.stopping.check import Check, combined, with_drift
 from rbk_cli.krylov.stopping.estimate import estimate_chain
 from rbk_cli.krylov.stopping.projection import Amplification, Project, Projection
+from rbk_cli.krylov.stopping.scan import find_features, looks_constant
 from rbk_cli.krylov.stopping.spectral import null_space_error
 from rbk_cli.krylov.task import Task
 
 _FEW_MORE_STEPS = 1e3  # a bound that asks for no more accuracy than this is cheaper than a probe
 _NOISE = 1e-14  # of b: Arnoldi's estimate of the truncation does not fall below this
+_UNKNOWN_GROWTH = (
+    "b may hold a faint part that f(A) amplifies, and a solve for a random vector could not rule "
+    "that out. Use a smaller |t|, a shift or another route."
+)
+_CONSTANT = (
+    "f has one value wherever it was sampled, so its features are too narrow for a Krylov space "
+    "to find. Use the dense route."
+)
 
 
 class Judge:
     def __init__(self, process: Process, task: Task, project: Project) -> None:
         self.process, self.task, self.project = process, task, project
         self.share: np.ndarray | float = 1.0  # ‖x‖/‖y‖: not 1 if global, or in other units
+        self.limit: np.ndarray | float = np.inf  # as in ``Check``
         self.thorough = False  # the dear parts of a check wait until all else says that it is done
-        self.trusted = True  # unless nothing could be learnt of the amplification
+        self.doubt = ""  # why the estimate cannot be trusted, if so
         start = process.start
         self.near_zero = process.recurrence.lanczos and task.f.singular
         self.carries_probe = start.has_random_columns and not self.near_zero
+        self.watches_pole = False  # by a random column of the block
         self.known = Amplification()
+        self.features: dict[Target, np.ndarray] = {}  # of a user's f
         self.projections: list[Projection] = []
         self.C = start.C
         if self.carries_probe:
@@ -42,37 +56,66 @@ class Judge:
 
     def _reassess(self) -> Check:
         """The projections keep the eigenvectors that they have computed."""
-        process, task = self.process, self.task
-        scan = self.thorough and not task.f.known
+        process, task, first = self.process, self.task, self.projections[0]
         estimates = [
-            estimate_chain(chain, p, task.targets, self.known, task.rng, scan)
+            estimate_chain(chain, p, task.targets, self.known, task.rng, self.features)
             for chain, p in zip(process.wanted, self.projections, strict=True)
         ]
-        check = combined(process.q, estimates, process.start.C[0].shape[1])
-        probe = amplification.probe_distance(estimates[0], task.op.n) if self.carries_probe else 0
-        return replace(check, size=self.share * check.size, probe=probe)
+        check, probe = combined(process.q, estimates, process.start.C[0].shape[1]), 0.0
+        if self.carries_probe:
+            probe = amplification.probe_distance(estimates[0], task.op.n)
+        elif self.watches_pole:
+            probe = amplification.pole_distance(task, first, process.start.width - 1, first.scale)
+        return replace(check, size=self.share * check.size, probe=probe, limit=self.limit)
 
     def confirm(
         self, check: Check, max_steps: int, spent: float
     ) -> Generator[Progress, bool | None, Check]:
         """The check again, now with the amplification. ``max_steps`` is for a probe."""
         process, task, self.thorough = self.process, self.task, True
-        whole = not process.bounded and all(c.m >= task.op.n for c in process.wanted)
-        if self.near_zero and not whole:
-            self.known = amplification.nearest_eigenvalues(task)
-            return self._reassess()
-        if whole or self.carries_probe or amplification.shows_itself(task):
-            return check if task.f.known else self._reassess()
-        if bound := amplification.bounded_amplification(task, process.recurrence.lanczos):
+        lanczos, scale = process.recurrence.lanczos, max(p.scale for p in self.projections)
+        if not task.f.known:
+            self._scan()
+            check = self._reassess()
+        if self._spans_everything() or self.carries_probe:
+            return check
+        if self.near_zero:
+            self.known = Amplification(amplification.shortest_rows(task))
+            self.watches_pole = task.f.has_pole and process.start.has_random_columns
+            if self.watches_pole or not task.f.has_pole:
+                return self._reassess()
+        elif amplification.shows_itself(task):
+            return check
+        if bound := amplification.bounded_amplification(task, lanczos, scale):
             self.known = bound
             tried = self._reassess()
             if keeps_promise(tried.error, task.tol) or self._is_near(tried, check):
                 return tried
         measured = yield from amplification.measured_amplification(
-            task, process, self.project, max_steps, spent
+            task, process, self.project, scale, max_steps, spent
         )
-        self.known, self.trusted = measured or self.known, bool(measured or bound)
+        self.known = measured or self.known
+        if not (measured or bound):
+            self.doubt = _UNKNOWN_GROWTH
         return self._reassess()
+
+    def _spans_everything(self) -> bool:
+        """n vectors do so only if they were kept orthogonal."""
+        process = self.process
+        orthogonal = process.recurrence.reorth == "full" and not process.bounded
+        return orthogonal and all(chain.m >= self.task.op.n for chain in process.wanted)
+
+    def _scan(self) -> None:
+        """Sample a user's f finely, once, around the Ritz values of all chains."""
+        lanczos, targets = self.process.recurrence.lanczos, self.task.targets
+        ritz = np.concatenate(
+            [p.basis.theta if lanczos else np.linalg.eigvals(p.H) for p in self.projections]
+        )
+        p = self.projections[0]
+        self.features = {each: find_features(each, p, ritz) for each in targets if each.t}
+        constant = any(looks_constant(*pair) for pair in self.features.items())
+        if constant and not self.process.exhausted:
+            self.doubt = _CONSTANT
 
     def _is_near(self, bounded: Check, plain: Check) -> bool:
         same_floor = (bounded.floor <= 2 * plain.floor).all()
@@ -93,7 +136,12 @@ class Judge:
             check = with_drift(now, check, process)
         self.share = np.nan_to_num(sizes / np.hstack([norms(y, 0) for y in check.ys]), nan=1.0)
         floor = check.floor + (self._null_space_errors(null) if len(null) else 0)
-        return x, replace(check, size=sizes, floor=floor if self.trusted else floor + sizes)
+        floor = floor + sizes if self.doubt else floor
+        if may_be_nonnegative(task):
+            self.limit = truncation_limit(task, x, floor / sizes)
+            if not process.recurrence.lanczos:
+                self.limit[self.limit < _NOISE] = np.inf
+        return x, replace(check, size=sizes, floor=floor, limit=self.limit)
 
     def _null_space_errors(self, null: np.ndarray) -> np.ndarray:
         task, scale, rows = self.task, self.projections[0].scale, self.task.row_sizes()

@@ -54,7 +54,7 @@ class Spectrum:
         gap = BESIDE * np.maximum(self.rounding, EPS * np.abs(theta))
         samples = theta + np.copysign(gap, theta - self.singularity)
         at = self.target.near(samples)
-        if null.any() and not np.isfinite(self.target.f.scalar(np.zeros(1))).all():
+        if null.any() and self.target.f.has_pole:
             at = np.where(null[..., rows], 0, at)  # as in the pseudoinverse
         D, _ = self.quotients(samples, at, gap / 2)
         D[null[..., rows, np.newaxis] & null[..., np.newaxis, :]] = 0

@@ -94,12 +94,13 @@ def test_a_matrix_too_large_for_superlu_takes_another_route(monkeypatch):
     assert funm_multiply("inv", A, b, shift=1e-2).route == "polynomial"
 
 
-def test_factors_that_do_not_fit_are_named_as_the_cause(monkeypatch):
+@pytest.mark.parametrize("error", [MemoryError(), RuntimeError("SUPERLU_MALLOC fails for buf")])
+def test_factors_that_do_not_fit_are_named_as_the_cause(monkeypatch, error):
     def no_room(*_, **__):
-        raise MemoryError
+        raise error
 
     monkeypatch.setattr(factors, "splu", no_room)
-    with pytest.raises(ValueError, match="do not fit in memory"):
+    with pytest.raises(ValueError, match="could not allocate"):
         funm_multiply("inv", laplacian(GRID), np.ones(N), shift=1, route="shift-invert")
 
 

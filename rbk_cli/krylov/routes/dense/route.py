@@ -14,7 +14,7 @@ from rbk_cli.krylov.decomposition.blocks import EPS, HAS_LONG_DOUBLE, UNDERFLOW,
 from rbk_cli.krylov.enclosure import in_double
 from rbk_cli.krylov.functions.callables import require_matrix_function
 from rbk_cli.krylov.functions.projected import Target, UndefinedError
-from rbk_cli.krylov.outcome import Outcome, settled_outcome, worst_ratio
+from rbk_cli.krylov.outcome import CAUTION, Outcome, keeps_promise, settled_outcome, worst_ratio
 from rbk_cli.krylov.routes import read_off
 from rbk_cli.krylov.routes.dense import evaluate
 from rbk_cli.krylov.routes.dense.evaluate import Evaluation
@@ -30,7 +30,7 @@ _LARGEST_N = 10_000  # eigenvectors then take minutes
 _COPIES = 16  # of A that the evaluation of f holds at once
 _THREADED_FROM = 300  # n from which LAPACK gains from threads
 _EIGENVECTORS_FROM = 40  # n from which they cost less than an exponential
-_JACOBI = 30  # three runs of it, over the cost of the usual eigenvectors
+_JACOBI = 70  # three runs of it, over the cost of the usual eigenvectors
 # Of tol. One trial may show next to nothing by chance, so it must be far below; two need less room.
 _ENOUGH = (0.01, 1, np.inf)
 
@@ -73,7 +73,16 @@ def jacobi_offer(task: Task) -> Offer:
         )
     _require_room(task)
     cost = _JACOBI * len(task.targets) * costs.eigenvectors(task.op.n)
-    return _offer(task, "Jacobi's method for eigenvalues", cost, _jacobi)
+    offer = _offer(task, "Jacobi's method for eigenvalues", cost, _jacobi)
+    return offer._replace(outlook=lambda _: _jacobi_floor(task))
+
+
+def _jacobi_floor(task: Task) -> float:
+    """Its eigenvectors are accurate only in norm. The diagonal shows how large f(A) and x are."""
+    if not task.has_entries:
+        return EPS
+    values = np.abs(task.longest.at(in_double(task.op.matrix.diagonal())))
+    return worst_ratio(EPS * values.max(keepdims=True), task.lengths(values * task.sides.rows))
 
 
 def extended_offer(task: Task) -> Offer:
@@ -82,7 +91,9 @@ def extended_offer(task: Task) -> Offer:
         raise Inapplicable("long double is for exp and its relatives.")
     _require_room(task)
     cost = _evaluations_cost(task, costs.WITHOUT_BLAS)
-    return _offer(task, "scaling and squaring in long double", cost, _extended)
+    offer = _offer(task, "scaling and squaring in long double", cost, _extended)
+    gain = float(np.finfo(np.longdouble).eps / EPS)
+    return offer._replace(outlook=lambda best: gain * best if best < 1 else np.inf)
 
 
 def _require_room(task: Task) -> None:
@@ -164,7 +175,8 @@ def _perturbed(task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray) 
     for target in targets:
         trials = _judged(task, evaluate.by_perturbation(target, A, C, task.rng))
         for share, (found, error) in zip(_ENOUGH, trials, strict=False):
-            if error <= share * task.tol:
+            # Further trials can only raise the estimate.
+            if error <= share * task.tol or not keeps_promise(error / CAUTION, task.tol):
                 yield found, error
                 break
 

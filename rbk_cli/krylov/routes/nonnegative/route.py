@@ -16,8 +16,17 @@ from rbk_cli.kernels.terms import is_worth_fusing, terms_for
 from rbk_cli.krylov import costs
 from rbk_cli.krylov.decomposition.blocks import EPS, UNDERFLOW
 from rbk_cli.krylov.enclosure import in_double
+from rbk_cli.krylov.entries import may_be_nonnegative, signs_of
 from rbk_cli.krylov.functions.projected import Target, UndefinedError
-from rbk_cli.krylov.outcome import Outcome, Progress, Run, settled_outcome, worst_ratio
+from rbk_cli.krylov.outcome import (
+    BEST_POSSIBLE,
+    Outcome,
+    Progress,
+    Run,
+    keeps_promise,
+    settled_outcome,
+    worst_ratio,
+)
 from rbk_cli.krylov.routes.nonnegative import sums
 from rbk_cli.krylov.routes.offer import Inapplicable, Offer
 from rbk_cli.krylov.routes.stepping.route import MOST_TERMS
@@ -31,6 +40,10 @@ Bounded = Generator[Progress, bool | None, tuple[np.ndarray, np.ndarray]]
 
 _TAIL = 150  # terms beyond ‖N‖ that it typically takes to reach the smallest entries
 _LOG_2 = math.log(2)
+
+
+class Diverges(InputError):
+    """The inverse exists, but is not the sum of Neumann's series."""
 
 
 def offers_for_entries(task: Task, ways: list[Callable[[Task], Offer]]) -> list[Offer]:
@@ -58,7 +71,7 @@ def _obstacle(task: Task) -> str | None:
     if not task.keeps_signs:
         sign = "negative" if task.f.is_phi else "positive"
         return f"t·A has a {sign} entry off its diagonal, so the terms of the sum would cancel."
-    if ((B.min(axis=1) < 0) & (B.max(axis=1) > 0)).any():
+    if not signs_of(B).all():
         return "b has entries of both signs. Solve for its positive and negative parts apart."
     return None
 
@@ -81,6 +94,22 @@ def offer(task: Task) -> Offer:
     return Offer(
         "stepping", "a sum of nonnegative terms", cost, solve, floor=EPS * terms, proves=True
     )
+
+
+def grows_apart(task: Task) -> bool:
+    """Whether exp(t·A)b is likely to outgrow what a result in norm can show of its small entries.
+
+    A Rayleigh quotient at the positive row sums of t·A tells how fast it grows, on a network.
+    """
+    if not (task.op.kind == "sparse" and task.f.is_phi and may_be_nonnegative(task)):
+        return False
+    assert task.enclosure
+    t, spare = task.longest.t, math.log(task.tol / BEST_POSSIBLE)
+    if min(task.enclosure.growth_rates(t)) <= spare:
+        return False
+    u = np.maximum(t * task.op.apply(np.ones((1, task.op.n))), 0)
+    task.log.matvecs += 2
+    return bool(t * np.vdot(u, task.op.apply(u)) > spare * np.vdot(u, u))
 
 
 def _expected_terms(task: Task) -> float:
@@ -143,14 +172,15 @@ def _solve(task: Task, work: _Work) -> Run:
     if not np.isfinite(X).all():
         raise UndefinedError(task.f, final=True)
     error = worst_ratio(task.lengths(errors) + UNDERFLOW * task.f.underflows, task.lengths(x))
-    if task.accuracy == "entry":
-        error = max(error, worst_ratio(errors, np.maximum(np.abs(x), UNDERFLOW)))
+    of_entries = max(error, worst_ratio(errors, np.maximum(np.abs(x), UNDERFLOW)))
+    if by_entry := task.accuracy == "entry" or keeps_promise(of_entries, task.tol):
+        error = of_entries
     if not task.log.history:
         task.log.step(0.0, error)
     if np.isposinf(errors).all(axis=2).any():
         advice = "The sum needs too many terms, or its entries span more than doubles can hold."
         return Outcome(x, "max_steps", 0.0, math.inf, advice)
-    return settled_outcome(x, error, task.tol)
+    return settled_outcome(x, error, task.tol)._replace(by_entry=by_entry)
 
 
 def _groups(task: Task) -> list[list[int]]:
@@ -220,7 +250,7 @@ def _inverse(work: _Work, M: Any, targets: list[Target], start: np.ndarray) -> B
         summing = sums.neumann(N, terms, start / diagonal, work.task.tol)
         total = yield from work.follow(summing, len(start))
     if total is None:
-        raise InputError(
+        raise Diverges(
             "each entry cannot have its own accuracy: the sum over walks for the inverse diverges. "
             "For Katz centrality, |t| must be below shift/λmax."
         )

@@ -58,8 +58,11 @@ def _solve_each(offers: list[Offer], groups: list[list[int]]) -> Run:
     outcomes = []
     for each in offers:
         outcomes.append((yield from cast(Run, each.start())))
-    x = np.concatenate([outcome.x for outcome in outcomes])[np.argsort(np.concatenate(groups))]
-    return max(outcomes, key=lambda o: (o.status != "converged", o.error))._replace(x=x)
+    order = np.argsort(np.concatenate(groups))
+    x = np.concatenate([outcome.x for outcome in outcomes])[order]
+    truncation = np.concatenate([np.broadcast_to(o.truncation, o.x.shape[:2]) for o in outcomes])
+    worst = max(outcomes, key=lambda o: (o.status != "converged", o.error))
+    return worst._replace(x=x, truncation=truncation[order])
 
 
 def _offer_with_one_pole(task: Task) -> Offer:

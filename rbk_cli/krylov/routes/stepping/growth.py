@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbk_cli.krylov.decomposition.blocks import EPS
 from rbk_cli.krylov.enclosure import Enclosure
 from rbk_cli.krylov.outcome import CAUTION, ROUNDING_SCALES
 from rbk_cli.krylov.routes.stepping.flow import Flow
@@ -61,14 +60,13 @@ def first_of_copies(
     return own, CAUTION * lengths(V[1:] - V[0]).max(axis=0) / own.size
 
 
-def relative_error(point: Point, growth: Growth, norm: float, rounding: bool) -> np.ndarray:
-    """Of each row, with or without the steps' ``rounding``. Errors grow at least as v does."""
-    # A rounding error in each entry of A moves every eigenvalue by up to ε‖A‖.
-    error, step = np.full(len(point.size), EPS * point.time * norm), point
+def relative_errors(point: Point, growth: Growth) -> np.ndarray:
+    """Of each row: from truncation, and from the steps' rounding. They grow at least as v does."""
+    errors, step = np.zeros((2, len(point.size))), point
     while step.before:
-        made = step.left_out + rounding * step.rounding
+        made = np.array([[step.left_out], [step.rounding]])
         early = (step.time - step.before.time) * _WITHIN_A_STEP
         gain = (growth(point.time - step.time + early) - step.rate * early).max()
         grown = made / point.size * np.exp(gain + (step.exponent - point.exponent).real)
-        error, step = error + np.fmax(made / step.size, grown), step.before
-    return error
+        errors, step = errors + np.fmax(made / step.size, grown), step.before
+    return errors

@@ -12,8 +12,10 @@ from rbk_cli.kernels.terms import better_order, is_worth_fusing, separate_terms,
 from rbk_cli.krylov import costs
 from rbk_cli.krylov.decomposition.blocks import EPS, UNDERFLOW, norm
 from rbk_cli.krylov.enclosure import Box
+from rbk_cli.krylov.entries import may_be_nonnegative, truncation_limit
 from rbk_cli.krylov.functions.projected import UndefinedError
 from rbk_cli.krylov.outcome import (
+    CAUTION,
     ROUNDING_SCALES,
     Outcome,
     Progress,
@@ -32,6 +34,7 @@ from rbk_cli.krylov.stopping.estimate import constant
 from rbk_cli.krylov.task import SHORT_TIME, KrylovOptions, Log, Task
 
 Sweep = Generator[Progress, bool | None, dict[float, Point]]
+# The points at the stops, and the relative errors of their rows from truncation and from rounding.
 Judged = tuple[dict[float, Point], dict[float, np.ndarray]]
 
 MOST_TERMS = 2_000_000  # even the smallest products then take many seconds
@@ -149,29 +152,48 @@ def _probed_box(task: Task, leading: complex) -> Box:
 def _solve(task: Task, legs: list[_Leg]) -> Run:
     order = better_order(task.op, sum(leg.terms for leg in legs))
     if order is None:
-        return (yield from _sum_of_legs(task, legs))
+        return (yield from _with_right_entries(task, legs))
     op, units = as_operator(task.op.matrix[order][:, order], reused=False), task.units
     ordered = replace(task, op=op, b=task.b[order], units=None if units is None else units[order])
-    outcome = yield from _sum_of_legs(ordered, legs)
+    outcome = yield from _with_right_entries(ordered, legs)
     return outcome._replace(x=outcome.x[..., np.argsort(order)])
 
 
-def _sum_of_legs(task: Task, legs: list[_Leg]) -> Run:
+def _with_right_entries(task: Task, legs: list[_Leg]) -> Run:
+    """Small entries may ask for more terms. b shows how many, unless x grows unevenly."""
+    if not may_be_nonnegative(task):
+        return (yield from _sum_of_legs(task, legs, task.tol))
+    like_x = np.array([constant(target) * task.sides.rows for target in task.targets[:1]])
+    truncation = min(task.tol, truncation_limit(task, like_x, 0).min())
+    outcome = yield from _sum_of_legs(task, legs, truncation)
+    limit = truncation_limit(task, outcome.x, outcome.error - outcome.truncation)
+    if (
+        outcome.status == "converged"
+        and (outcome.truncation > 2 * limit).any()
+        and task.keeps_signs
+    ):
+        truncation *= np.min(limit / outcome.truncation) / CAUTION
+        outcome = yield from _sum_of_legs(task, legs, truncation)
+    return outcome
+
+
+def _sum_of_legs(task: Task, legs: list[_Leg], truncation: float) -> Run:
     B, mirrored, last_term, finished = task.sides.rows, _is_mirrored(task), 0.0, True
     parts: list[list[tuple[np.ndarray, np.ndarray]]] = [
         [] if target.t else [(constant(target), B)] for target in task.targets
     ]
-    errors = np.full((len(parts), len(B)), UNDERFLOW * task.f.underflows)
+    errors = np.zeros((2, len(parts), len(B)))  # from truncation and from rounding
     for leg in legs:
-        points, relative = yield from _judged_sweep(task, leg)
+        points, relative = yield from _judged_sweep(task, leg, truncation)
         finished = finished and leg.flow.duration in points
         for stop in leg.flow.stops:
             point = points.get(stop.time) or points[max(points)]
             exponent = point.exponent + stop.exponent
             factor = (1 + mirrored) * stop.weight * np.exp(exponent)
             parts[stop.target].append((factor, point.V))
-            error = relative.get(stop.time, 0) + EPS * np.abs(exponent)
-            errors[stop.target] += error * np.abs(factor) * point.size
+            size = np.abs(factor) * point.size
+            errors[:, stop.target] += relative.get(stop.time, 0) * size
+            errors[1, stop.target] += EPS * np.abs(exponent) * size
             last_term = max(last_term, point.left_out / point.size.min())
     x = _added(parts, real=mirrored)
     if not finished:
@@ -180,12 +202,13 @@ def _sum_of_legs(task: Task, legs: list[_Leg]) -> Run:
         )
         return Outcome(np.nan_to_num(x), "max_steps", last_term, math.inf, advice)
     sizes = task.lengths(x)
-    error = worst_ratio(errors, sizes)
+    error = worst_ratio(errors.sum(axis=0) + UNDERFLOW * task.f.underflows, sizes)
     if not math.isfinite(sizes.max()):
         raise UndefinedError(task.f, final=_worst(relative) < 1)
     if not legs:
         task.log.step(0.0, error)
-    return settled_outcome(x, error, task.tol, last_term)
+    outcome = settled_outcome(x, error, task.tol, last_term)
+    return outcome._replace(truncation=errors[0] / sizes)
 
 
 def _added(parts: list[list[tuple[np.ndarray, np.ndarray]]], real: bool) -> np.ndarray:
@@ -200,18 +223,23 @@ def _added(parts: list[list[tuple[np.ndarray, np.ndarray]]], real: bool) -> np.n
     return x.real.copy() if real else x
 
 
-def _judged_sweep(task: Task, leg: _Leg) -> Generator[Progress, bool | None, Judged]:
+def _judged_sweep(
+    task: Task, leg: _Leg, truncation: float
+) -> Generator[Progress, bool | None, Judged]:
     """The points at the stops and their relative errors, by the first stage that suffices."""
     flow, B = leg.flow, task.sides.rows
-    points = yield from _sweep(task, leg, B, task.tol)
+    points = yield from _sweep(task, leg, B, truncation)
     if flow.duration not in points:
         return points, {}
 
     def errors(amplification: growth.Growth, rounding: bool = True) -> dict[float, np.ndarray]:
-        size = max(leg.setting.box.radius, task.cancelled)
-        return {
-            s: growth.relative_error(p, amplification, size, rounding) for s, p in points.items()
-        }
+        size, found = max(leg.setting.box.radius, task.cancelled), {}
+        for time, point in points.items():
+            left_out, rounded = growth.relative_errors(point, amplification)
+            rounded = rounded * max(1, task.noise / EPS) if rounding else np.zeros_like(rounded)
+            # A rounding error in each entry of A moves every eigenvalue by up to ε‖A‖.
+            found[time] = np.array([left_out, rounded + EPS * time * size])
+        return found
 
     # 1. A bound on the amplification.
     amplification = growth.bounded_growth(task.enclosure, flow, leg.setting.bounded)
@@ -221,11 +249,15 @@ def _judged_sweep(task: Task, leg: _Leg) -> Generator[Progress, bool | None, Jud
     if probe := (yield from _probe(task, leg)):
         amplification = growth.least(amplification, growth.measured_growth(probe, flow))
     found = errors(amplification)
-    if keeps_promise(_worst(found), task.tol) or not keeps_promise(leg.floor, task.tol):
+    if (
+        keeps_promise(_worst(found), task.tol)
+        or not keeps_promise(leg.floor, task.tol)
+        or task.noise
+    ):
         return points, found
     # 3. Rounding errors are often far smaller where growth starts than elsewhere. So leave out as
     # little as the amplification asks for, and measure them on copies of b that round differently.
-    truncation = task.tol * min(1, task.tol / _worst(errors(amplification, rounding=False))) / 100
+    truncation *= min(1, task.tol / _worst(errors(amplification, rounding=False))) / 100
     first, copies = points, (ROUNDING_SCALES * B).reshape(-1, task.op.n)
     points = (yield from _sweep(task, leg, copies, truncation)) if truncation else {}
     if flow.duration not in points:
@@ -233,12 +265,13 @@ def _judged_sweep(task: Task, leg: _Leg) -> Generator[Progress, bool | None, Jud
     found = errors(amplification, rounding=False)
     for time, point in points.items():
         points[time], spread = growth.first_of_copies(point, task.lengths)
-        found[time] = found[time][: len(B)] + spread
+        found[time] = found[time][:, : len(B)]
+        found[time][1] += spread
     return points, found
 
 
 def _worst(errors: dict[float, np.ndarray]) -> float:
-    return max(float(error.max()) for error in errors.values())
+    return max(float(error.sum(axis=0).max()) for error in errors.values())
 
 
 def _probe(task: Task, of: _Leg) -> Generator[Progress, bool | None, list[Point]]:

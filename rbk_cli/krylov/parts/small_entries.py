@@ -1,0 +1,63 @@
+"""From a result that is right in norm, to one whose entries are as ``entries`` asks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rbk_cli.errors import InputError
+from rbk_cli.krylov import costs
+from rbk_cli.krylov.entries import entry_errors, signs_of
+from rbk_cli.krylov.outcome import ONLY_IN_NORM, Outcome, keeps_promise
+from rbk_cli.krylov.routes.nonnegative.route import Diverges
+from rbk_cli.krylov.routes.run import run
+from rbk_cli.krylov.task import KrylovOptions, Task
+
+
+def with_right_entries(task: Task, outcome: Outcome) -> Outcome:
+    """Sum nonnegative terms where entries have drowned. No other entry keeps a wrong sign."""
+    x, signs = outcome.x, signs_of(task.sides.rows)
+    errors = entry_errors(task, x, outcome.truncation, outcome.error)
+    sides = np.sign([target.t.real for target in task.targets])
+    for side in np.unique(sides[sides != 0]):
+        times, rows = np.flatnonzero(sides == side), np.flatnonzero(errors[sides == side].any(0))
+        drowned = not keeps_promise(worst := errors[times].max(), task.tol)
+        wrong_signs = x * signs[:, np.newaxis] < 0
+        wrong_signs[(sides != side)[:, np.newaxis] | (errors == 0)] = False
+        part = (
+            task
+            if len(times) == len(x)
+            else replace(task, targets=[task.targets[k] for k in times])
+        )
+        if not (drowned or wrong_signs.any()) or not part.keeps_signs:
+            continue
+        if not drowned:
+            x[wrong_signs] = 0
+            continue
+        B = task.sides.rows[rows] if task.units is None else task.sides.rows[rows] * task.units
+        try:
+            better = _summed(replace(part, b=B.T))
+        except Diverges:  # then x is no such sum
+            continue
+        if not better:
+            advice = f"Entries of x far below its largest may be wrong. {ONLY_IN_NORM}"
+            return outcome._replace(status="stagnated", error=worst, advice=advice)
+        x[np.ix_(times, rows)] = better.x
+        whole = better.x.shape == x.shape
+        error = better.error if whole else max(better.error, outcome.error)
+        route = better.route if task.is_free else outcome.route  # the caller's has done its work
+        outcome = outcome._replace(route=route, error=error, by_entry=whole)
+    return outcome
+
+
+def _summed(task: Task) -> Outcome | None:
+    """None if each entry cannot be had at a bearable cost."""
+    task = replace(
+        task, accuracy="entry", route="auto", options=KrylovOptions(), patience=costs.PATIENCE
+    )
+    try:
+        outcome = run(task)
+    except Diverges:
+        raise
+    except InputError:
+        return None
+    return outcome if outcome.status == "converged" else None
