@@ -153,12 +153,9 @@ class KrylovSearch:
     def _try(self, setting: Setting, limit_s: float) -> Trial:
         job = self.job
         # Its tolerance is relative to ‖b‖, and ours to ‖x‖.
-        rtol = (
-            AIM
-            * job.tol
-            * sl.norm(job.vectors(job.reference)[-1])
-            / sl.norm(job.vectors(job.b)[-1])
-        )
+        exact = job.vectors(job.reference)[-1]
+        size = job.entry_sizes(exact).min() if job.by_entry else sl.norm(exact)
+        rtol = AIM * job.tol * size / sl.norm(job.vectors(job.b)[-1])
         stop = {"max_restarts": setting.cycles, "rtol": 0} if setting.cycles else {"rtol": rtol}
         krylov = by_krylov(job, assume_a=setting.structure, restart_every_m=setting.restart, **stop)
         switch_to = None if setting.blas_threads == self.threads else setting.blas_threads

@@ -68,7 +68,7 @@ def race(name: str, job: BenchJob, limit_s: float) -> Iterator[Row]:
         if name in PAPER:
             others[rows.KRYLOV_TOLD] = search.told()
         if RBK in results and results[RBK].route != "polynomial":
-            solve = partial(ours, rows.POLYNOMIAL, route="polynomial")
+            solve = partial(ours, rows.POLYNOMIAL, route="polynomial", accuracy="norm")
             others[rows.POLYNOMIAL] = attempt(job, solve, limit_s)
         trials = _retimed(trials | others)
 

@@ -60,6 +60,8 @@ def worst_error(job: BenchJob, x: np.ndarray) -> float:
         Problem(job.A, job.b, exact, "the job's own").relative_error(found)
         for found, exact in zip(job.vectors(x), job.vectors(job.reference), strict=True)
     ]
+    if job.by_entry:
+        errors.append(np.max(np.abs(x - job.reference) / job.entry_sizes(job.reference)))
     return float(np.max(errors))
 
 

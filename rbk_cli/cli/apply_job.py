@@ -2,7 +2,9 @@
 
 import cmath
 import logging
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -117,7 +119,7 @@ def run_job(
     def printed(x: np.ndarray) -> np.ndarray | slice:
         return solution_of(x).largest(top) if top else slice(None)
 
-    with _logging_to_stderr(verbose):
+    with _logging_to_stderr(verbose), _ended_at_once_by_ctrl_c():
         found = _solve(task, printed)
     result = found.result
     if mapped:
@@ -172,6 +174,20 @@ def _logging_to_stderr(wanted: bool) -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+@contextmanager
+def _ended_at_once_by_ctrl_c() -> Iterator[None]:
+    """Python's own handler waits for LAPACK to return. No file is open while we solve."""
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not (usual and threading.current_thread() is threading.main_thread()):
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _function(text: str) -> Any:

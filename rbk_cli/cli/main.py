@@ -7,6 +7,7 @@ import click
 
 from rbk_cli.cli.console import spell_out_missing_symbols
 from rbk_cli.errors import InputError, RunError
+from rbk_cli.memory import start_blas_within_limit
 from rbk_cli.version import __version__
 
 COMMANDS = ("run", "figures", "reproduce", "report", "apply", "problems", "bench")
@@ -30,6 +31,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
+            start_blas_within_limit()
             return super().invoke(ctx)
         except InputError as error:
             _leave(f"Error: {error}", 2)
@@ -38,7 +40,7 @@ class _Commands(click.Group):
         except (RunError, OSError) as error:
             _leave(f"Error: {error}", 1)
         except MemoryError as error:
-            _leave(f"Error: out of memory. {error}", 1)
+            _leave(f"Error: out of memory. {error}".strip(), 1)
         except KeyboardInterrupt:
             resumes = ctx.invoked_subcommand in ("run", "reproduce")
             _leave(

@@ -1,16 +1,20 @@
 """Carrying on without the compiler. The kernels use Numba's internals, which may change."""
 
 import logging
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from rbk_cli.memory import address_room
+
+_FOR_THE_COMPILER = 6e8  # bytes of address space; LLVM ends the process if it runs out
 _failed = threading.Lock()  # taken at the first failure, and never released
 
 
 def compiler_works() -> bool:
-    """False once a kernel has failed in this process. It does not load the compiler."""
-    return not _failed.locked()
+    """False once a kernel has failed, or if there is no room. It does not load the compiler."""
+    return not _failed.locked() and ("numba" in sys.modules or address_room() > _FOR_THE_COMPILER)
 
 
 @contextmanager

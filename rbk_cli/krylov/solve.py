@@ -22,7 +22,7 @@ def solve_task(
             whole = solve_in_parts(task)
         else:
             outcome = solve(task)
-            if task.accuracy == "auto" and task.has_entries and task.b.any():
+            if task.accuracy == "auto" and task.is_readable and task.b.any():
                 whole = with_right_components(task, outcome)
         if whole:
             outcome = whole.outcome._replace(x=whole.outcome.x.reshape(-1, *shape))

@@ -117,6 +117,11 @@ class Task:
     def has_entries(self) -> bool:
         return self.op.kind in ("dense", "sparse")
 
+    @property
+    def is_readable(self) -> bool:
+        """Entries can be looked up, even if only in a memory map."""
+        return self.has_entries or isinstance(self.op.matrix, np.ndarray)
+
     @cached_property
     def sides(self) -> RightHandSides:
         # A real H keeps a negative eigenvalue on the cut; a complex b would push it to either side.
@@ -159,9 +164,8 @@ class Task:
         """Whether f(t·A + shift·I) is a series in a real matrix whose entries can be seen:
         Taylor's for exp and the phi functions, and Neumann's for the inverse.
         """
-        stored = self.has_entries or isinstance(self.op.matrix, np.ndarray)
         real = self.real_arguments and self.op.dtype.kind == "f"
-        return stored and real and (self.f.is_phi or self.f.inverse_power == 1)
+        return self.is_readable and real and (self.f.is_phi or self.f.inverse_power == 1)
 
     @cached_property
     def keeps_signs(self) -> bool:

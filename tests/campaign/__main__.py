@@ -13,7 +13,7 @@ from tqdm import tqdm
 from campaign.draw import FAMILIES, ROUTES, draw, family_and_route
 from campaign.judge import judge, solve
 from campaign.references import HAS_LONG_DOUBLE
-from campaign.table import table
+from campaign.table import shares, table
 
 FAILURES = {
     "broken": lambda verdict: verdict.broken,
@@ -60,7 +60,7 @@ def main(count, first, family, route, lists, slowest, seed, processes, write):
     seeds = list(itertools.islice(filter(is_wanted, itertools.count(first)), count))
     with ProcessPoolExecutor(processes) as pool:
         runs = list(tqdm(pool.map(run, seeds, chunksize=10), total=len(seeds), disable=None))
-    verdicts, descriptions, seconds = zip(*runs, strict=True)
+    verdicts, descriptions, seconds, free = zip(*runs, strict=True)
 
     for name in dict.fromkeys([*FAILURES, *lists]):
         for verdict, description in zip(verdicts, descriptions, strict=True):
@@ -68,7 +68,7 @@ def main(count, first, family, route, lists, slowest, seed, processes, write):
                 print(f"{name}: {description}")
     for spent, description in sorted(zip(seconds, descriptions, strict=True))[::-1][:slowest]:
         print(f"{spent:.1f} s: {description}")
-    print(text := tables(seeds, verdicts))
+    print(text := tables(seeds, verdicts, free))
     if write:
         before, _, after = re.split(
             "(?<=<!-- campaign -->)|(?=<!-- /campaign -->)", write.read_text("utf-8")
@@ -89,17 +89,24 @@ def run(seed):
     began = process_time()
     case = draw(seed)
     verdict = judge(case)
-    return verdict, f"seed {seed}: {case}: {verdict}", process_time() - began
+    free = case.options["route"] == "auto" and "ell" not in case.options
+    return verdict, f"seed {seed}: {case}: {verdict}", process_time() - began, free
 
 
-def tables(seeds, verdicts):
+def tables(seeds, verdicts, free):
     by_family, by_route = {name: [] for name in FAMILIES}, {name: [] for name in ROUTES}
     for seed, verdict in zip(seeds, verdicts, strict=True):
         by_family[family_and_route(seed)[0]].append(verdict)
         by_route[verdict.route].append(verdict)
     by_route["none, under `auto`"] = by_route.pop("auto")
     by_family["All"] = verdicts
-    return f"\n{table('Route', by_route)}\n\n{table('Family', by_family)}\n\n"
+    parts = [
+        table("Route", by_route),
+        "With no option but `tol`, these routes gave the `converged` results:",
+        shares(itertools.compress(verdicts, free)),
+        table("Family", by_family),
+    ]
+    return "\n" + "".join(f"{part}\n\n" for part in parts)
 
 
 if __name__ == "__main__":

@@ -6,10 +6,22 @@ from functools import partial
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from campaign import applications, chains, dense, equations, graphs, large, operators, physical
+from campaign import (
+    applications,
+    chains,
+    dense,
+    equations,
+    graphs,
+    hidden,
+    krylov,
+    large,
+    networks,
+    operators,
+    physical,
+)
 from campaign.problem import Problem, pick
 
-# Each with its share of the seeds, in thousandths.
+# Each with its weight in the draw.
 FAMILIES = {
     "hermitian": (dense.hermitian, 120),
     "non-normal": (dense.non_normal, 80),
@@ -32,6 +44,11 @@ FAMILIES = {
     "source": (physical.source, 45),
     "penalty": (physical.penalty, 30),
     "delayed-growth": (physical.delayed_growth, 40),
+    "few-steps": (krylov.few_steps, 190),
+    "stiff": (krylov.stiff, 210),
+    "faint-seed": (hidden.faint_seed, 60),
+    "inexact": (hidden.inexact, 40),
+    "network": (networks.network, 80),
     # Without the files, their seeds go to more waves.
     "application": (applications.application if applications.FILES else physical.wave, 35),
 }
@@ -57,7 +74,8 @@ class Case:
 def family_and_route(seed):
     """Known without building the problem, so that seeds are cheap to filter."""
     rng = np.random.default_rng([seed, 0])
-    family = rng.choice(list(FAMILIES), p=[share / 1000 for _, share in FAMILIES.values()])
+    weights = np.array([weight for _, weight in FAMILIES.values()])
+    family = rng.choice(list(FAMILIES), p=weights / weights.sum())
     return str(family), str(rng.choice(list(ROUTES), p=list(ROUTES.values())))
 
 
@@ -65,13 +83,15 @@ def draw(seed):
     family, route = family_and_route(seed)
     rng = np.random.default_rng([seed, 1])
     problem = FAMILIES[family][0](rng)
-    stored = family not in ("operator", "large") and not isinstance(problem.A, LinearOperator)
+    stored = family not in ("operator", "large", "stiff") and not isinstance(
+        problem.A, LinearOperator
+    )
     if stored and np.random.default_rng([seed, 2]).random() < DISGUISED:
         problem = physical.in_disguise(rng, problem)
-    unsuited = family in ("wave", "schrodinger", "application", "large")
+    unsuited = family in ("wave", "schrodinger", "application", "large", "few-steps")
     if len(problem.b) > LARGEST and (route == "dense" or (route == "shift-invert" and unsuited)):
         route = "auto"
-    if family == "lumped-mass" and route == "stepping":  # a million products
+    if family in ("lumped-mass", "stiff") and route == "stepping":  # up to a million products
         route = "auto"
     options = {"route": route, "tol": 1 / 10 ** int(rng.integers(4, 13))}
     if route == "polynomial" or (route == "auto" and rng.random() < 0.1):

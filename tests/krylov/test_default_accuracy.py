@@ -57,6 +57,14 @@ def test_phi_and_a_negative_b_and_a_matrix_on_disk(tmp_path):
     assert_as_promised(x, walks(A, b, order=2), b)
 
 
+def test_the_components_of_a_matrix_on_disk(tmp_path):
+    blocks = [np.full((60, 60), -1.0), -adjacency(nx.path_graph(40)).toarray()]
+    np.save(tmp_path / "A.npy", sl.block_diag(*blocks))
+    b = np.random.default_rng(0).standard_normal(100)
+    x = funm_multiply("exp", np.load(tmp_path / "A.npy", mmap_mode="r"), b, t=-1).x
+    np.testing.assert_allclose(x[60:], sl.expm(-blocks[1]) @ b[60:], atol=1e-8)
+
+
 def test_columns_and_times_that_are_no_such_sum_do_not_spoil_the_others():
     A, B = adjacency(nx.lollipop_graph(40, 20)), np.column_stack([np.ones(60), np.arange(60) - 9])
     x = funm_multiply("exp", A, B, t=[-1, 0, 1]).x
@@ -110,6 +118,17 @@ def test_a_component_on_which_x_vanishes_raises_no_alarm(f, g):
     values = np.r_[1, np.pi, np.linspace(2, 2000, 498)] * (-1 if f == "exp" else 1)
     x = funm_multiply(f, sp.diags_array(values), np.ones(500)).x
     np.testing.assert_allclose(x, g(values), rtol=1e-8, atol=1e-14)
+
+
+@pytest.mark.parametrize("size", [1, 100])
+def test_a_component_on_which_b_nearly_underflows(size):
+    A, b = (
+        sp.block_diag([np.full((size, size), 1 / size)] * 3, "csr"),
+        np.repeat([1, 1e-305, -1], size),
+    )
+    np.testing.assert_allclose(
+        funm_multiply("cos", A, b, route="polynomial").x, np.cos(1) * b, rtol=1e-8
+    )
 
 
 def test_entries_that_cannot_be_had_at_a_bearable_cost_are_not_converged():

@@ -64,6 +64,16 @@ def test_a_power_that_underflows_is_not_zero(f, scale, route):
         funm_multiply(f, A, [1e300, 0], route=route)
 
 
+@pytest.mark.parametrize("route", ["auto", "polynomial", "shift-invert"])
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csr_array.toarray])
+def test_a_one_way_link_too_weak_to_spoil_the_symmetry_still_seeds_growth(form, route):
+    n = 30
+    D, identity, (rate, s) = (n + 1) ** 2 * second_difference(n), sp.eye_array(n), mode(n, 1)
+    A = sp.block_array([[D, None], [1e-14 * identity, D + 35 * identity]], format="csr")
+    exact = np.exp(rate) * np.r_[s, 1e-14 * np.expm1(35) / 35 * s]
+    assert_right_or_says_so("exp", form(A), np.r_[s, 0 * s], exact, 1e-6, route=route)
+
+
 def test_plain_lanczos_has_not_seen_the_whole_space_after_n_steps():
     rates, b = np.r_[-np.geomspace(1e4, 1, 29), 300], np.r_[np.ones(29), 1e-120]
     options = {"reorth": "none", "accuracy": "norm"}

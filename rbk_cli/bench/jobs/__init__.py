@@ -53,9 +53,9 @@ FULL: Jobs = {
     "Short step, drift": partial(grids.short_step, 20_000, drift=0.5),
     "Network, 64 sources": partial(graphs.network_diffusion, 30_000),
     "Network ranking": partial(graphs.network_ranking, 300_000),
-    "internet": partial(registered, "internet"),
-    "wiki-vote": partial(registered, "wiki-vote"),
-    "scale-free": partial(registered, "scale-free", 200_000),
+    "internet": partial(graphs.registered_network, "internet"),
+    "wiki-vote": partial(graphs.registered_network, "wiki-vote"),
+    "scale-free": partial(graphs.registered_network, "scale-free", 200_000),
     **{name: partial(registered, name) for name in PAPER_DENSE},
 }
 QUICK: Jobs = {

@@ -1,12 +1,13 @@
 """Jobs on irregular sparse matrices: trees, meshes, networks and spin chains."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import Delaunay
 
-from rbk_cli.bench.jobs.job import SEED, BenchJob, gaussian, unit_vector
+from rbk_cli.bench.jobs.job import SEED, BenchJob, gaussian, registered, unit_vector
 from rbk_cli.bench.jobs.references import by_bessel, by_contour, by_taylor
 
 
@@ -31,14 +32,28 @@ def network_diffusion(n: int, sources: int = 64, t: float = -5.0) -> BenchJob:
     A = _power_law(n, edges_each=10)
     scale = sp.diags_array(A.sum(axis=1) ** -0.5)
     L = sp.csr_array(sp.eye_array(n) - scale @ A @ scale)
-    return _hermitian_job(L, np.eye(n, sources), t, (0, 2))
+    return replace(_hermitian_job(L, np.eye(n, sources), t, (0, 2)), by_entry=True)
 
 
 def network_ranking(n: int, t: float = 0.1) -> BenchJob:
     """exp(tA)·1 for a power-law graph."""
-    A, b = _power_law(n, edges_each=5), np.ones(n)
-    norm = np.sqrt((A @ (A @ b)).max())  # ‖A‖₂² ≤ ‖A²‖∞
-    return BenchJob("exp", A, b, partial(by_taylor, t * A, b, t * norm), t)
+    return _communicability(_power_law(n, edges_each=5), t)
+
+
+def registered_network(name: str, n: int | None = None) -> BenchJob:
+    """A network of ``rbk problems``, with a reference that is right in each entry."""
+    job = registered(name, n)
+    return _communicability(job.A, job.t, job.shift)
+
+
+def _communicability(A: sp.csr_array, t: float, shift: complex = 0.0) -> BenchJob:
+    b = np.ones(A.shape[0])
+    norm = np.sqrt((A @ (A @ b)).max())  # which bounds the growth of Aᵏ·b
+
+    def exact() -> np.ndarray:
+        return np.exp(shift) * by_taylor(t * A, b, t * norm)
+
+    return BenchJob("exp", A, b, exact, t, shift, by_entry=True)
 
 
 def spin_ring(spins: int, time: float = 10.0) -> BenchJob:

@@ -28,10 +28,16 @@ class BenchJob:
     t: Any = 1.0
     shift: complex = 0.0
     tol: float = 1e-10
+    by_entry: bool = False
+    """Each entry must be right, relative to itself or to the largest of b. So it is on networks."""
 
     @cached_property
     def reference(self) -> np.ndarray:
         return self.exact()
+
+    def entry_sizes(self, exact: np.ndarray) -> np.ndarray:
+        """What the error in each entry is measured against, if ``by_entry``."""
+        return np.maximum(np.abs(exact), np.abs(self.b).max())
 
     def vectors(self, x: np.ndarray) -> np.ndarray:
         """A solution as rows: one for each time, or for each column of b."""

@@ -51,15 +51,18 @@ def solve_in_parts(task: Task) -> Assembled:
     """For ``accuracy="component"``, for ``normalize``, and for the notes of ``rbk apply``."""
     task.b = task.b.reshape(task.op.n, -1)
     component = np.zeros(task.op.n, int)
-    # Whoever says how to solve gets that solve on all of A, before any component is mended.
-    steered = task.accuracy == "auto" and not (task.is_free or task.normalize)
+    # Whoever says how to solve gets that solve on all of A, before any component is mended. So does
+    # a matrix on disk.
+    steered = (
+        task.accuracy == "auto" and not task.normalize and not (task.is_free and task.has_entries)
+    )
     if task.has_entries and task.accuracy in ("auto", "component") and not steered:
         component = find_components(task)
     elif task.normalize and task.has_entries:  # what b does not reach must not set the scale
         each = find_components(task)
         component = (np.bincount(each, task.b.any(axis=1)) == 0)[each].astype(int)
     whole = _assembled(task, list(solve_parts(task, component)), component.max() + 1)
-    if steered and task.has_entries:
+    if steered and task.is_readable:
         return with_right_components(task, whole.outcome) or whole
     can_nudge = task.normalize and task.f.is_exp and task.has_entries and task.accuracy != "entry"
     if can_nudge and whole.outcome.status == "stagnated":

@@ -4,6 +4,7 @@ The solver's error is relative to ‖x‖. Solved together, the entries of a com
 small would be noise.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -26,6 +27,7 @@ from rbk_cli.krylov.task import Task
 
 _SMALL = 64  # nodes up to which a stack of dense matrices is faster than a solve for each
 _STACK_ENTRIES = 2**16  # which bounds the memory of a stack
+_FAINT = 2.0**-500  # a part of b below this is enlarged by it, which does not round
 _MOST_DENSE_ENTRIES = 10**7  # nonzeros of a dense matrix that are worth copying to look for parts
 
 
@@ -85,7 +87,7 @@ def solve_parts(task: Task, component: np.ndarray) -> Iterator[Part]:
         return
     sizes = np.bincount(component, reached)
     nodes = np.flatnonzero(reached & (component == sizes.argmax()))
-    yield Part(nodes[np.newaxis], *solve_scaled(task.on(A[nodes][:, nodes], B[nodes])))
+    yield _solve_large(task, nodes[np.newaxis], A[nodes][:, nodes])
     yield from solve_each(task, component, reached & (component != sizes.argmax()))
 
 
@@ -95,7 +97,8 @@ def solve_each(task: Task, component: np.ndarray, wanted: np.ndarray) -> Iterato
     sizes = np.bincount(component[order])
     order = order[np.lexsort((component[order], -sizes[component[order]]))]
     sizes = np.sort(sizes[sizes > 0])[::-1]
-    A, starts = in_double(task.op.matrix[order][:, order]), np.cumsum(sizes) - sizes
+    A, starts = task.op.matrix, np.cumsum(sizes) - sizes
+    A = in_double(A[np.ix_(order, order)] if isinstance(A, np.ndarray) else A[order][:, order])
     for size in np.unique(sizes):
         firsts, count = starts[sizes == size], _STACK_ENTRIES // size**2 if size <= _SMALL else 1
         for some in np.split(firsts, range(count, len(firsts), count)):
@@ -104,7 +107,7 @@ def solve_each(task: Task, component: np.ndarray, wanted: np.ndarray) -> Iterato
             if size <= _SMALL:
                 yield _solve_small(task, nodes, sparse.coo_array(A[span, span]))
             else:
-                yield Part(nodes, *solve_scaled(task.on(A[span, span], task.b[nodes[0]])))
+                yield _solve_large(task, nodes, A[span, span])
 
 
 def _reached(task: Task, component: np.ndarray) -> np.ndarray:
@@ -119,9 +122,21 @@ def _reached(task: Task, component: np.ndarray) -> np.ndarray:
     return np.isfinite(dijkstra(backward, indices=np.flatnonzero(start), min_only=True))
 
 
+def _in_range(B: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """b on each component, enlarged if it is about to underflow; and the exponent to undo that."""
+    faint = np.abs(B).max(axis=1) < _FAINT
+    return B / np.where(faint, _FAINT, 1)[:, np.newaxis], np.where(faint, math.log(_FAINT), 0)
+
+
+def _solve_large(task: Task, nodes: np.ndarray, block: Any) -> Part:
+    B, scale = _in_range(task.b[nodes])
+    found, solves = solve_scaled(task.on(block, B[0]))
+    return Part(nodes, found._replace(exponent=found.exponent + scale), solves)
+
+
 def _solve_small(task: Task, nodes: np.ndarray, block: Any) -> Part:
     """All at once, and then one by one those that came out short of the tolerance."""
-    (count, size), B = nodes.shape, task.b[nodes]
+    (count, size), (B, scale) = nodes.shape, _in_range(task.b[nodes])
     M = np.zeros((count, size, size), block.dtype)
     np.add.at(M, (block.row // size, block.row % size, block.col % size), block.data)
     each = [_evaluate_stack(task, target, M, B) for target in task.targets]
@@ -138,7 +153,7 @@ def _solve_small(task: Task, nodes: np.ndarray, block: Any) -> Part:
         x = x.astype(np.result_type(x, one.x), copy=False)
         x[:, [i]], exponent[:, [i]], error[:, [i]] = one
         solves += outcomes
-    return Part(nodes, Scaled(x, exponent, error), solves)
+    return Part(nodes, Scaled(x, exponent + scale, error), solves)
 
 
 def _of_entries(task: Task, found: Scaled, B: np.ndarray) -> np.ndarray:

@@ -27,6 +27,7 @@ from rbk_cli.memory import fits
 _log = logging.getLogger("rbk_cli")
 _PANEL = 64  # columns at a time
 _DENSE = 0.1  # the share of nonzeros from which an array is the better form
+_WORTH_CHECKING = 0.01  # a result with a larger error has failed, however good the entries are
 _COPIES = 12  # of A: two readings and their difference, each with its indices
 
 
@@ -49,7 +50,7 @@ def by_entries(task: Task, solve: Callable[[Task], Outcome]) -> Outcome:
     A, (rows, lengths) = _entries(task, 1.0), task.sides.unrounded_rows()
     inner = in_good_units(task.on(_stored(A), rows.T))
     outcome = solve(inner)
-    if outcome.error < 1:
+    if outcome.status == "converged" or outcome.error < _WORTH_CHECKING:
         _log.info("Solving again, to see how much the rounding in those entries matters.")
         op = as_operator(_stored(_as_good(task, inner)), reused=False)
         try:

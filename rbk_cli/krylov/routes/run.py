@@ -25,7 +25,7 @@ from rbk_cli.krylov.task import Task
 _log = logging.getLogger("rbk_cli")
 _USABLE = 1e-6  # a result with an error below this is worth only a quick second opinion
 _BRIEF = costs.PATIENCE / 30  # for that opinion, and for a last resort that is likely to fail
-_LAST_RESORT = costs.PATIENCE / 3  # for one that is likely to succeed
+_LAST_RESORT = costs.PATIENCE / 3  # for one that is likely to succeed, unless its route was named
 
 
 class _Paused(NamedTuple):
@@ -86,9 +86,10 @@ def _affordable(
         (0 if each.has_vanished and task.f.is_exp else each.error for each in outcomes), default=1.0
     )
     limit, offer = _BRIEF if best < _USABLE else costs.PATIENCE, attempt.offer
-    if offer.outlook and task.route == "auto":
-        promising = keeps_promise(offer.outlook(best), task.tol)
-        limit = min(limit, _LAST_RESORT if promising else _BRIEF)
+    if offer.outlook and not keeps_promise(offer.outlook(best), task.tol):
+        limit = _BRIEF
+    elif offer.outlook:
+        limit = min(limit, _LAST_RESORT) if task.route == "auto" else math.inf
     if not keeps_promise(offer.floor, task.tol) and best < min(1, CAUTION**4 * offer.floor):
         _log.info("Skipping %s, because rounding would limit it too.", offer.way)
         return None

@@ -51,7 +51,8 @@ def estimate_chain(
             return Estimate(y, np.zeros(y.shape[1]), EPS * norms(y, 0))
         scan = features.get(target) if features else None
         if chain.lanczos:
-            found = hermitian_estimate(target, p, known.points, dropped, scan)
+            # So does any asymmetry that was taken for rounding, and the last digit of b.
+            found = hermitian_estimate(target, p, known.points, max(dropped, 1), scan)
         else:
             found = _amplified(general_estimate(target, p, T, rng, scan), target, p, known, dropped)
         truncation = found.truncation

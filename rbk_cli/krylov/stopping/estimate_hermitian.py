@@ -28,7 +28,7 @@ def hermitian_estimate(
         raise _undefined(s, p)
     picked, beside = _picked(s)
     floor, unreached = s.floor(picked, p.further_rounding(picked)), _unreached(s, p, points)
-    if dropped and len(unreached):
+    if len(unreached):
         growth = _sizes_at(target, unreached).max() / np.abs(s.values).max()
         floor = np.fmax(floor, floor * dropped * growth)
     truncation = np.zeros_like(floor)

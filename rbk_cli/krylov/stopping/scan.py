@@ -51,6 +51,9 @@ def _round_numbers(span: np.ndarray, count: int) -> np.ndarray:
 def _extremes(target: Target, points: np.ndarray) -> np.ndarray:
     """In each cell, the two points at which f lies farthest above and below its chord."""
     cells = np.pad(points, (0, -len(points) % _CELLS), "edge").reshape(_CELLS, -1)
+    cells = cells[np.isfinite(target.near(cells[:, [0, -1]])).any(axis=1)]  # within f's domain
+    if not len(cells):
+        return points[:0]
     values = np.nan_to_num(target.near(cells))
     values = values.real + values.imag
     gaps = values - np.linspace(values[:, 0], values[:, -1], cells.shape[1], axis=1)

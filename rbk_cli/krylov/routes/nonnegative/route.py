@@ -64,7 +64,7 @@ def _obstacle(task: Task) -> str | None:
     B = task.sides.rows
     if not (task.f.is_phi or task.f.inverse_power == 1):
         return f"that is possible for exp, the phi functions and inv, not {task.f.name}."
-    if not (task.has_entries or isinstance(task.op.matrix, np.ndarray)):
+    if not task.is_readable:
         return "the signs of the entries of A must be known, so it cannot be an operator or MᵀM."
     if not task.real_arguments or task.op.dtype.kind == "c" or np.iscomplexobj(B):
         return "A, b, t and the shift must be real."
