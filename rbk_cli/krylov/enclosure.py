@@ -118,12 +118,15 @@ def support(A: Any, directions: np.ndarray) -> np.ndarray:
     return np.array([bound(u) for u in directions])
 
 
-def is_nonnegative_off_diagonal(A: Any, sign: float) -> bool:
+def is_nonnegative_off_diagonal(A: Any, sign: float, diagonal: np.ndarray) -> bool:
     """Of sign·A, for a dense or CSR matrix."""
     if A.dtype.kind == "c":
         return False
     if sp.issparse(A):
-        places = np.flatnonzero(A.data < 0 if sign > 0 else A.data > 0)
+        wrong = A.data < 0 if sign > 0 else A.data > 0
+        if A.has_canonical_format:
+            return np.count_nonzero(wrong) == np.count_nonzero(sign * diagonal < 0)
+        places = np.flatnonzero(wrong)
         return bool((A.indptr.searchsorted(places, "right") - 1 == A.indices[places]).all())
     for first in range(0, len(A), _PANEL):  # a mapped matrix is never loaded whole
         panel = A[first : first + _PANEL]

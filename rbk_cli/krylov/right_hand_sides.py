@@ -1,6 +1,7 @@
 """Right-hand sides as the solver wants them, and the way back to the caller's scale and shape."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,11 @@ from rbk_cli.errors import InputError
 from rbk_cli.krylov.decomposition.blocks import UNDERFLOW, norms
 
 _LEAST_NORM = 1e-300  # below it, the entries of b have begun to lose digits
+
+
+def signs_of(B: np.ndarray) -> np.ndarray:
+    """For each row: 1 or −1 if no entry has the other sign, and else 0."""
+    return (B.min(axis=-1) >= 0).astype(int) - (B.max(axis=-1) <= 0)
 
 
 class OutOfRange(InputError):
@@ -39,6 +45,17 @@ class RightHandSides:
         self._scales = np.array(self._sizes)[:, np.newaxis]
         self._unscaled = rows if all(sizes) else rows[self._kept]
         self.rows = self._unscaled / self._scales  # in the order of b
+
+    @cached_property
+    def signs(self) -> np.ndarray:
+        """``signs_of`` the rows, which must be real."""
+        return np.ones(len(self.rows), int) if self.rows.min() >= 0 else signs_of(self.rows)
+
+    @cached_property
+    def peaks(self) -> np.ndarray:
+        """The largest entry of each row that has one sign, in the user's units."""
+        rows = self.rows if self._units is None else self.rows * self._units
+        return rows.max(axis=1) if (self.signs > 0).all() else np.abs(rows).max(axis=1)
 
     def long_rows(self) -> np.ndarray:
         """``rows`` for work in long double, which must not start from a b that was rounded."""

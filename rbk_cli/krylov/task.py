@@ -174,7 +174,11 @@ class Task:
         if not self.is_real_sum:
             return False
         side = 1 if self.f.is_phi else -1
-        return all(is_nonnegative_off_diagonal(self.op.matrix, side * sign) for sign in signs)
+        A = self.op.matrix
+        diagonal = (
+            self.enclosure.diagonal if self.op.kind == "sparse" and self.enclosure else A.diagonal()
+        )
+        return all(is_nonnegative_off_diagonal(A, side * sign, diagonal) for sign in signs)
 
     @cached_property
     def fill(self) -> Fill:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from rbk_cli.errors import InputError
-from rbk_cli.krylov.decomposition.blocks import EPS, norms
+from rbk_cli.krylov.decomposition.blocks import EPS, UNDERFLOW, norms
 from rbk_cli.krylov.entries import may_be_nonnegative, size_at_start
 from rbk_cli.krylov.outcome import (
     CAUTION,
@@ -75,10 +75,9 @@ def with_right_components(task: Task, outcome: Outcome) -> Assembled | None:
 
     That is seldom needed, and far cheaper than taking A apart at the start. None if it is not.
     """
-    if outcome.status == "max_steps" or outcome.by_entry or is_plainly_connected(task.op.matrix):
+    if outcome.status == "max_steps" or outcome.by_entry or _stays_at_source(task, outcome):
         return None
-    # A series or a Krylov space of one vector never leaves the component of a single source.
-    if np.count_nonzero(task.b) == 1 and outcome.route != "dense" and (outcome.ell or 1) == 1:
+    if is_plainly_connected(task.op.matrix):
         return None
     x = outcome.x.reshape(len(outcome.x), task.op.n, -1)
     length, allowed = norms(x, 1)[:, np.newaxis], allowed_error(task.tol)
@@ -88,7 +87,7 @@ def with_right_components(task: Task, outcome: Outcome) -> Assembled | None:
         return None
     task = replace(task, b=task.b.reshape(task.op.n, -1))
     reached = _norms_by_component(task.b[np.newaxis], component) > 0
-    x = x * reached[:, component]
+    x = x if reached.all() else x * reached[:, component]
     # As in ``entries``, rounding errors are local and a truncation error need not be.
     truncation, largest = np.max(outcome.truncation), np.abs(x).max(axis=1, keepdims=True)
     spread = np.minimum(length, largest * np.sqrt(np.bincount(component))[:, np.newaxis])
@@ -108,11 +107,24 @@ def with_right_components(task: Task, outcome: Outcome) -> Assembled | None:
     return _assembled(task, parts, len(drowned))
 
 
+def _stays_at_source(task: Task, outcome: Outcome) -> bool:
+    """A series, or a Krylov space of one vector, never leaves the component of a single source."""
+    apart = outcome.route == "stepping" or (outcome.route != "dense" and outcome.ell == 1)
+    return apart and np.count_nonzero(task.b) == len(task.sides.rows)
+
+
 def _norms_by_component(x: np.ndarray, component: np.ndarray) -> np.ndarray:
     """From shape (times, n, columns) to (times, components, columns)."""
-    order = np.argsort(component, kind="stable")
-    starts = np.flatnonzero(np.diff(component[order], prepend=-1))
-    return np.hypot.reduceat(np.abs(x[:, order]), starts, axis=1)
+    X = np.abs(x).swapaxes(0, 1).reshape(len(component), -1)
+    largest = np.zeros((component.max() + 1, X.shape[1]))
+    np.maximum.at(largest, component, X)
+    members = sparse.csc_array((np.ones(len(X)), component, np.arange(len(X) + 1)))
+    squares = members @ (X / np.maximum(largest, UNDERFLOW)[component]) ** 2
+    return (
+        (np.sqrt(squares) * np.maximum(largest, UNDERFLOW))
+        .reshape(-1, *x.shape[::2])
+        .swapaxes(0, 1)
+    )
 
 
 def _judged_by_direction(whole: Assembled, task: Task, component: np.ndarray) -> Assembled:

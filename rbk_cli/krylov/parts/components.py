@@ -17,11 +17,12 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from rbk_cli.krylov.decomposition.blocks import EPS, norms
 from rbk_cli.krylov.enclosure import in_double
-from rbk_cli.krylov.entries import may_be_nonnegative, signs_of, size_at_start
+from rbk_cli.krylov.entries import may_be_nonnegative, size_at_start
 from rbk_cli.krylov.functions.callables import by_diagonalizing
 from rbk_cli.krylov.functions.projected import Target
 from rbk_cli.krylov.outcome import VANISHED, Outcome, allowed_error
 from rbk_cli.krylov.parts.one import SAFE_EXPONENT, Scaled, solve_scaled
+from rbk_cli.krylov.right_hand_sides import signs_of
 from rbk_cli.krylov.routes.dense.evaluate import Evaluation, by_eigenvectors, by_perturbation
 from rbk_cli.krylov.task import Task
 
@@ -48,10 +49,14 @@ def find_components(task: Task) -> np.ndarray:
 
 
 def _edges(A: Any) -> sparse.csr_array:
-    """Of a copy, since comparing a sparse matrix with 0 sorts its entries in place."""
-    edges = sparse.csr_array(A, copy=True)
-    edges.data = (edges.data != 0).astype(float)
-    edges.eliminate_zeros()
+    """With no stored zeros. Comparing a sparse matrix with 0 would sort its entries in place."""
+    A = sparse.csr_array(A)
+    edges = sparse.csr_array(
+        (np.abs(A.data).astype(float, copy=False), A.indices, A.indptr), A.shape
+    )
+    if not edges.data.all():
+        edges = edges.copy()
+        edges.eliminate_zeros()
     return edges
 
 
@@ -62,7 +67,9 @@ def is_plainly_connected(A: Any) -> bool:
     firsts = A.indptr[1:-1]
     if not (firsts < A.indptr[2:]).all():
         return False
-    return bool((A.indices[firsts] <= np.arange(len(firsts))).all() and A.data[firsts].all())
+    return bool(
+        (A.indices.take(firsts) <= np.arange(len(firsts))).all() and A.data.take(firsts).all()
+    )
 
 
 def _by_search(A: np.ndarray) -> np.ndarray:

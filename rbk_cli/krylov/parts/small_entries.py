@@ -6,7 +6,7 @@ import numpy as np
 
 from rbk_cli.errors import InputError
 from rbk_cli.krylov import costs
-from rbk_cli.krylov.entries import entry_errors, signs_of
+from rbk_cli.krylov.entries import entry_errors
 from rbk_cli.krylov.outcome import ONLY_IN_NORM, Outcome, keeps_promise
 from rbk_cli.krylov.routes.nonnegative.route import Diverges
 from rbk_cli.krylov.routes.run import run
@@ -15,24 +15,21 @@ from rbk_cli.krylov.task import KrylovOptions, Task
 
 def with_right_entries(task: Task, outcome: Outcome) -> Outcome:
     """Sum nonnegative terms where entries have drowned. No other entry keeps a wrong sign."""
-    x, signs = outcome.x, signs_of(task.sides.rows)
-    errors = entry_errors(task, x, outcome.truncation, outcome.error)
-    sides = np.sign([target.t.real for target in task.targets])
-    for side in np.unique(sides[sides != 0]):
-        times, rows = np.flatnonzero(sides == side), np.flatnonzero(errors[sides == side].any(0))
-        drowned = not keeps_promise(worst := errors[times].max(), task.tol)
-        wrong_signs = x * signs[:, np.newaxis] < 0
-        wrong_signs[(sides != side)[:, np.newaxis] | (errors == 0)] = False
+    errors, sides = entry_errors(task, outcome), np.sign([each.t.real for each in task.targets])
+    for side in {-1, 1} & set(sides):
+        times, x = np.flatnonzero(sides == side), outcome.x
         part = (
             task
             if len(times) == len(x)
             else replace(task, targets=[task.targets[k] for k in times])
         )
-        if not (drowned or wrong_signs.any()) or not part.keeps_signs:
+        if keeps_promise(worst := errors[times].max(), task.tol):
+            for k in times:
+                _clip(part, x[k], errors[k])
             continue
-        if not drowned:
-            x[wrong_signs] = 0
+        if not part.keeps_signs:
             continue
+        rows = np.flatnonzero(errors[times].any(axis=0))
         B = task.sides.rows[rows] if task.units is None else task.sides.rows[rows] * task.units
         try:
             better = _summed(replace(part, b=B.T))
@@ -47,6 +44,16 @@ def with_right_entries(task: Task, outcome: Outcome) -> Outcome:
         route = better.route if task.is_free else outcome.route  # the caller's has done its work
         outcome = outcome._replace(route=route, error=error, by_entry=whole)
     return outcome
+
+
+def _clip(task: Task, X: np.ndarray, errors: np.ndarray) -> None:
+    """Put 0 for entries whose sign is wrong. ``errors`` is 0 for a row that may have both."""
+    signs = task.sides.signs * (errors > 0)
+    if (signs > 0).all():  # the usual case, in one pass
+        if X.min() < 0 and task.keeps_signs:
+            np.maximum(X, 0, out=X)
+    elif (wrong := X * signs[:, np.newaxis] < 0).any() and task.keeps_signs:
+        X[wrong] = 0
 
 
 def _summed(task: Task) -> Outcome | None:

@@ -16,7 +16,7 @@ from rbk_cli.kernels.terms import is_worth_fusing, terms_for
 from rbk_cli.krylov import costs
 from rbk_cli.krylov.decomposition.blocks import EPS, UNDERFLOW
 from rbk_cli.krylov.enclosure import in_double
-from rbk_cli.krylov.entries import may_be_nonnegative, signs_of
+from rbk_cli.krylov.entries import may_be_nonnegative
 from rbk_cli.krylov.functions.projected import Target, UndefinedError
 from rbk_cli.krylov.outcome import (
     BEST_POSSIBLE,
@@ -71,7 +71,7 @@ def _obstacle(task: Task) -> str | None:
     if not task.keeps_signs:
         sign = "negative" if task.f.is_phi else "positive"
         return f"t·A has a {sign} entry off its diagonal, so the terms of the sum would cancel."
-    if not signs_of(B).all():
+    if not task.sides.signs.all():
         return "b has entries of both signs. Solve for its positive and negative parts apart."
     return None
 

@@ -12,9 +12,10 @@ from rbk_cli.kernels.terms import better_order, is_worth_fusing, separate_terms,
 from rbk_cli.krylov import costs
 from rbk_cli.krylov.decomposition.blocks import EPS, UNDERFLOW, norm
 from rbk_cli.krylov.enclosure import Box
-from rbk_cli.krylov.entries import may_be_nonnegative, truncation_limit
+from rbk_cli.krylov.entries import entry_errors, may_be_nonnegative, truncation_limit
 from rbk_cli.krylov.functions.projected import UndefinedError
 from rbk_cli.krylov.outcome import (
+    ALLOWANCE,
     CAUTION,
     ROUNDING_SCALES,
     Outcome,
@@ -163,17 +164,13 @@ def _with_right_entries(task: Task, legs: list[_Leg]) -> Run:
     """Small entries may ask for more terms. b shows how many, unless x grows unevenly."""
     if not may_be_nonnegative(task):
         return (yield from _sum_of_legs(task, legs, task.tol))
-    like_x = np.array([constant(target) * task.sides.rows for target in task.targets[:1]])
-    truncation = min(task.tol, truncation_limit(task, like_x, 0).min())
+    truncation = task.tol * min(1, ALLOWANCE / 2 * task.sides.peaks.min())
     outcome = yield from _sum_of_legs(task, legs, truncation)
+    if outcome.status != "converged" or keeps_promise(entry_errors(task, outcome).max(), task.tol):
+        return outcome
     limit = truncation_limit(task, outcome.x, outcome.error - outcome.truncation)
-    if (
-        outcome.status == "converged"
-        and (outcome.truncation > 2 * limit).any()
-        and task.keeps_signs
-    ):
-        truncation *= np.min(limit / outcome.truncation) / CAUTION
-        outcome = yield from _sum_of_legs(task, legs, truncation)
+    if (excess := np.max(outcome.truncation / limit)) > 1 and task.keeps_signs:
+        return (yield from _sum_of_legs(task, legs, truncation / excess / CAUTION))
     return outcome
 
 
