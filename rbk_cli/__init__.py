@@ -11,9 +11,9 @@ from rbk_cli.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from rbk_cli.files.matrix import read_matrix
-    from rbk_cli.krylov.api import block_krylov, funm_multiply
-    from rbk_cli.krylov.functions.callables import scalar_function
-    from rbk_cli.krylov.result import ConvergenceWarning, Result
+    from rbk_cli.functions.callables import scalar_function
+    from rbk_cli.paper.result import ConvergenceWarning, Result
+    from rbk_cli.solver.api import block_krylov, funm_multiply
     from rbk_cli.sweeps.api import load_results, sweep
 
 __all__ = [
@@ -29,14 +29,14 @@ __all__ = [
 _HOMES = {
     "load_results": "sweeps.api",
     "read_matrix": "files.matrix",
-    "scalar_function": "krylov.functions.callables",
+    "scalar_function": "functions.callables",
     "sweep": "sweeps.api",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name in __all__:
-        return getattr(import_module("rbk_cli." + _HOMES.get(name, "krylov.api")), name)
+        return getattr(import_module("rbk_cli." + _HOMES.get(name, "solver.api")), name)
     raise AttributeError(f"module 'rbk_cli' has no attribute {name!r}")
 
 

@@ -20,8 +20,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbk_cli.entrywise import NOT_ENTRYWISE, depends_on_neighbours
 from rbk_cli.errors import InputError, unknown_name
+from rbk_cli.functions.entrywise import NOT_ENTRYWISE, depends_on_neighbours
 from rbk_cli.object_digest import DIGEST_LENGTH, code_digest
 from rbk_cli.user_modules import (
     helpers_beside,

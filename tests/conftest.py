@@ -23,3 +23,8 @@ def outside_data():
     if not folder:
         pytest.skip("RBK_TEST_DATA does not name a folder with networks/, hansen/ and formats/")
     return Path(folder).resolve()
+
+
+@pytest.fixture(params=["rcba", "rgba", "rlba", "rcbl", "rgbl", "rlbl"])
+def method(request):
+    return request.param

@@ -1,7 +1,7 @@
 import pytest
 
 from rbk_cli.errors import unknown_name
-from rbk_cli.krylov.decomposition.methods import METHODS
+from rbk_cli.paper.methods import METHODS
 
 
 @pytest.mark.parametrize(

@@ -24,10 +24,10 @@ from rbk_cli.bench.solves import route_of, solver_for
 from rbk_cli.bench.trial import worst_error
 from rbk_cli.gallery.build import build_problem
 from rbk_cli.gallery.registry import find_problem
-from rbk_cli.krylov.api import funm_multiply
-from rbk_cli.krylov.result import Result
 from rbk_cli.memory import require_memory
+from rbk_cli.paper.result import Result
 from rbk_cli.reproduction.stopwatch import seconds
+from rbk_cli.solver.api import funm_multiply
 
 _BYTES_PER_POINT = 600  # of the largest grid: A, and a basis of some 50 vectors
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from rbk_cli.cli.options import columns_option, weight_option
-from rbk_cli.krylov.names import ACCURACIES, ROUTES
+from rbk_cli.solver.names import ACCURACIES, ROUTES
 
 
 def _number(ctx: click.Context, option: click.Parameter, text: str) -> complex:

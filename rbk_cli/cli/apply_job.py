@@ -21,18 +21,18 @@ from rbk_cli.files.output import Solution, check_fit, check_output, write_csv, w
 from rbk_cli.files.readers.adjacency import graph_options
 from rbk_cli.files.rhs import named_node, read_rhs, unit_vector
 from rbk_cli.files.unpack import split_member
+from rbk_cli.functions.callables import scalar_function
+from rbk_cli.functions.named import find_function
 from rbk_cli.graphs.answer import Answer, Rows, answer
 from rbk_cli.graphs.katz import katz_warning
 from rbk_cli.graphs.operators import heat_warning, laplacian
 from rbk_cli.kernels.checks import is_hermitian
 from rbk_cli.kernels.gram import adjoint_times, gram
-from rbk_cli.krylov.arguments import checked_task
-from rbk_cli.krylov.decomposition.methods import find_method
-from rbk_cli.krylov.functions.callables import scalar_function
-from rbk_cli.krylov.functions.named import find_function
-from rbk_cli.krylov.result import Result
-from rbk_cli.krylov.right_hand_sides import OutOfRange
-from rbk_cli.krylov.task import Task
+from rbk_cli.paper.methods import find_method
+from rbk_cli.paper.result import Result
+from rbk_cli.solver.arguments import checked_task
+from rbk_cli.solver.right_hand_sides import OutOfRange
+from rbk_cli.solver.task import Task
 from rbk_cli.user_code import load_code, names_code, require_entrywise
 
 _PROGRESS_AFTER_S = 1.0

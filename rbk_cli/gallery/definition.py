@@ -10,11 +10,11 @@ from rbk_cli.errors import InputError, unknown_name
 from rbk_cli.files.readers.adjacency import two_columns
 from rbk_cli.files.rhs import named_node
 from rbk_cli.files.unpack import split_member
+from rbk_cli.functions.named import FUNCTION_NAMES, find_function
 from rbk_cli.gallery import values
 from rbk_cli.gallery.datasets import DATASETS
 from rbk_cli.gallery.generators import EQUATIONS, GENERATORS, Generator
 from rbk_cli.gallery.values import Given
-from rbk_cli.krylov.functions.named import FUNCTION_NAMES, find_function
 from rbk_cli.user_code import UserCode, load_code, names_code
 
 RHS_NAMES = ("ones", "random", "noisy")

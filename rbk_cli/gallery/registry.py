@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from rbk_cli.errors import InputError, unknown_name
 from rbk_cli.files.toml import read_toml
 from rbk_cli.files.unpack import split_member
+from rbk_cli.functions.named import FUNCTION_NAMES
 from rbk_cli.gallery.datasets import DATASETS
 from rbk_cli.gallery.definition import (
     OWN_RHS,
@@ -23,7 +24,6 @@ from rbk_cli.gallery.definition import (
 )
 from rbk_cli.gallery.inputs import Inputs, Kept, file_checksums, is_symmetric, read_inputs
 from rbk_cli.gallery.values import Given
-from rbk_cli.krylov.functions.named import FUNCTION_NAMES
 from rbk_cli.shipped import shipped_folder
 from rbk_cli.user_code import UserCode, load_code, names_code, require_arguments, require_entrywise
 

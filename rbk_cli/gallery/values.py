@@ -18,7 +18,7 @@ import scipy.sparse as sp
 
 from rbk_cli.errors import InputError, unknown_name
 from rbk_cli.files.matrix_file import MatrixFile
-from rbk_cli.krylov.functions.callables import ScalarFunction
+from rbk_cli.functions.callables import ScalarFunction
 from rbk_cli.object_digest import code_digest, content_digest
 from rbk_cli.user_code import UserCode, as_code
 

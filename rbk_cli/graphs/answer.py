@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbk_cli.errors import InputError
-from rbk_cli.krylov import costs
-from rbk_cli.krylov.outcome import keeps_promise
-from rbk_cli.krylov.result import Result
-from rbk_cli.krylov.solve import solve_task
-from rbk_cli.krylov.task import Task
+from rbk_cli.paper.result import Result
+from rbk_cli.solver import costs
+from rbk_cli.solver.outcome import keeps_promise
+from rbk_cli.solver.solve import solve_task
+from rbk_cli.solver.task import Task
 
 Rows = Callable[[np.ndarray], np.ndarray | slice]
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, eigs, eigsh
 
-from rbk_cli.krylov.task import Task
+from rbk_cli.solver.task import Task
 
 _DENSE_UP_TO = 200  # rows for which all eigenvalues cost no more than ARPACK's one
 _TOLERANCES = (1e-10, 1e-3)  # the second is for lattices, whose largest eigenvalues crowd together

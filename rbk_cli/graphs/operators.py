@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from rbk_cli.errors import InputError
-from rbk_cli.krylov.task import Task
 from rbk_cli.memory import require_memory
+from rbk_cli.solver.task import Task
 
 
 def laplacian(A: Any, normalized: bool = False) -> Any:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from rbk_cli.krylov.decomposition.methods import METHODS
+from rbk_cli.paper.methods import METHODS
 from rbk_cli.plotting.groups import Group, describe_settings, method_label, ordered_methods
 from rbk_cli.plotting.style import COLOURS, GREY, MARKERS, WIDTH, Look, decades, literal
 from rbk_cli.plotting.titles import title_lines

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from rbk_cli.krylov.decomposition.blocks import EPS
-from rbk_cli.krylov.decomposition.methods import METHODS
+from rbk_cli.kernels.norms import EPS
+from rbk_cli.paper.methods import METHODS
 from rbk_cli.plotting.block_sizes import block_looks
 from rbk_cli.plotting.groups import Group
 from rbk_cli.plotting.overlays import (

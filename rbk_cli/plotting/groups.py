@@ -9,7 +9,7 @@ import pandas as pd
 
 from rbk_cli.gallery.listing import formula
 from rbk_cli.gallery.values import short_number
-from rbk_cli.krylov.decomposition.methods import METHODS
+from rbk_cli.paper.methods import METHODS
 from rbk_cli.store.editions import NEWEST, POSED, families, older_versions
 from rbk_cli.store.schema import (
     NO_BLOCK_SIZE,

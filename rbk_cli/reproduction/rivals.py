@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rbk_cli.gallery.registry import find_problem
-from rbk_cli.krylov.decomposition.methods import method_of
+from rbk_cli.paper.methods import method_of
 from rbk_cli.reproduction.solves import Posed, Row, pose
 from rbk_cli.sweeps.rivals.registry import NYSTROM_CG, SKETCHED
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from rbk_cli.functions.function import Function
+from rbk_cli.functions.named import find_function
+from rbk_cli.functions.projected import Target
 from rbk_cli.gallery.build import Problem, build_problem
 from rbk_cli.gallery.registry import ProblemSpec
 from rbk_cli.kernels.operator import Operator, as_operator
-from rbk_cli.krylov.functions.function import Function
-from rbk_cli.krylov.functions.named import find_function
-from rbk_cli.krylov.functions.projected import Target
-from rbk_cli.krylov.stopping.by_rdbi import solve_by_rdbi
+from rbk_cli.paper.rdbi import solve_by_rdbi
 from rbk_cli.reproduction.claims.evidence import FULL
 from rbk_cli.store.schema import RETURNED
 from rbk_cli.sweeps.guests import Call, run_guest

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbk_cli.krylov.functions.function import Function
-from rbk_cli.krylov.functions.named import find_function
+from rbk_cli.functions.function import Function
+from rbk_cli.functions.named import find_function
 from rbk_cli.reproduction.claims.data import Experiment
 from rbk_cli.reproduction.claims.judge import REPETITIONS
 from rbk_cli.reproduction.solves import Row, pose

@@ -24,8 +24,9 @@ _PACKAGES = ("numpy", "scipy", "numba", "llvmlite")
 # All of rbk's code that runs while a solve is on the clock. A test holds this list to that.
 TIMED_CODE = (
     "kernels/**/*.py",
-    "krylov/**/*.py",
-    "entrywise.py",
+    "functions/*.py",
+    "paper/*.py",
+    "solver/**/*.py",
     "errors.py",
     "memory.py",
     "user_code.py",

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from rbk_cli.gallery.values import short_number
-from rbk_cli.krylov.decomposition.methods import METHODS
+from rbk_cli.paper.methods import METHODS
 from rbk_cli.store.schema import (
     EXHAUSTED,
     NO_BLOCK_SIZE,

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from rbk_cli.errors import InputError
+from rbk_cli.functions.projected import Target
 from rbk_cli.kernels.operator import Operator
 from rbk_cli.kernels.threads import serial_blas
-from rbk_cli.krylov.functions.projected import Target
 from rbk_cli.sweeps.peers import CountedOperator, scipy_expm, scipy_krylov
 from rbk_cli.sweeps.small_function import small_function
 from rbk_cli.user_code import UserCode, UserCodeError, user_errors

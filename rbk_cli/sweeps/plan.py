@@ -13,10 +13,10 @@ import numpy as np
 from rbk_cli.errors import InputError, unknown_name
 from rbk_cli.gallery.registry import ProblemSpec, find_problem
 from rbk_cli.gallery.values import Given
-from rbk_cli.krylov.decomposition.methods import METHODS, find_method, methods_for
-from rbk_cli.krylov.decomposition.process import WORK_BLOCKS
-from rbk_cli.krylov.stopping.by_rdbi import PAPER_MAX_STEPS
 from rbk_cli.memory import available_bytes, require_memory
+from rbk_cli.paper.methods import METHODS, find_method, methods_for
+from rbk_cli.paper.process import WORK_BLOCKS
+from rbk_cli.paper.rdbi import PAPER_MAX_STEPS
 from rbk_cli.store.machine import Environment
 from rbk_cli.store.schema import NO_BLOCK_SIZE, RUN_COLUMNS, RUN_ID_LENGTH, VERSION_MARK
 from rbk_cli.sweeps.config import Sweep

@@ -11,15 +11,15 @@ import numpy as np
 from tqdm import tqdm
 
 from rbk_cli.errors import InputError
+from rbk_cli.functions.callables import scalar_function
+from rbk_cli.functions.named import find_function
+from rbk_cli.functions.projected import Target, UndefinedError
 from rbk_cli.gallery.build import Problem, build_problem, check_available
 from rbk_cli.kernels.operator import Operator, as_operator
 from rbk_cli.kernels.threads import use_threads
-from rbk_cli.krylov.functions.callables import scalar_function
-from rbk_cli.krylov.functions.named import find_function
-from rbk_cli.krylov.functions.projected import Target, UndefinedError
-from rbk_cli.krylov.result import Result
-from rbk_cli.krylov.stopping.by_rdbi import EXHAUSTED as EXHAUSTED_ADVICE
-from rbk_cli.krylov.stopping.by_rdbi import solve_by_rdbi
+from rbk_cli.paper.rdbi import EXHAUSTED as EXHAUSTED_ADVICE
+from rbk_cli.paper.rdbi import solve_by_rdbi
+from rbk_cli.paper.result import Result
 from rbk_cli.store.folder import Measurement
 from rbk_cli.store.machine import Environment, describe_environment, environment_key
 from rbk_cli.store.samples import FUNCTION, MATRIX, OPERATOR, SOLUTION, probe, sample

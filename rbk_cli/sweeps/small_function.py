@@ -6,8 +6,8 @@ import numpy as np
 from scipy.fft import dct
 
 from rbk_cli.errors import InputError
+from rbk_cli.functions.projected import Target, coefficients
 from rbk_cli.kernels.checks import is_hermitian
-from rbk_cli.krylov.functions.projected import Target, coefficients
 
 _EPS = np.finfo(float).eps
 _NODES = 2048  # at which a scalar function is sampled

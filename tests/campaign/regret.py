@@ -19,7 +19,7 @@ from rbk_cli.bench.jobs import FULL
 from rbk_cli.bench.solves import solver_for
 from rbk_cli.errors import InputError
 from rbk_cli.gallery.datasets import DataUnavailable
-from rbk_cli.krylov.names import ROUTES
+from rbk_cli.solver.names import ROUTES
 
 SHORTEST_S, LONGEST_S = 0.01, 30
 TURNS = 3

@@ -11,8 +11,8 @@ from scipy.linalg import block_diag, expm, fractional_matrix_power, hilbert
 
 from rbk_cli.cli.main import main
 from rbk_cli.files.formats import FORMATS
-from rbk_cli.krylov.names import ROUTES
-from rbk_cli.krylov.parts import one
+from rbk_cli.solver.accuracy import one
+from rbk_cli.solver.names import ROUTES
 
 N = 30
 L = 2 * np.eye(N) - np.eye(N, k=1) - np.eye(N, k=-1)
@@ -94,7 +94,7 @@ def test_powers_phi_and_a_function_of_ones_own():
 
 
 def test_symmetry_is_tested_once(monkeypatch):
-    monkeypatch.setattr("rbk_cli.krylov.symmetry.is_hermitian", lambda A: pytest.fail("twice"))
+    monkeypatch.setattr("rbk_cli.solver.symmetry.is_hermitian", lambda A: pytest.fail("twice"))
     assert apply("L.mtx --function exp").exit_code == 0
     assert apply("upper.npy --function exp").exit_code == 0
 

@@ -8,11 +8,11 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from rbk_cli.errors import InputError
+from rbk_cli.functions.named import FUNCTION_NAMES
 from rbk_cli.gallery import baart, laplacian, reference, shaw
 from rbk_cli.gallery.reference import direct, find_reference, series
 from rbk_cli.gallery.reference.functions import reference_function
 from rbk_cli.gallery.reference.task import ReferenceTask
-from rbk_cli.krylov.functions.named import FUNCTION_NAMES
 
 FUNCTIONS = [*FUNCTION_NAMES, "pow:-0.3", "pow:1.5", "pow:3"]
 

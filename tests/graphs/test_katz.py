@@ -4,7 +4,7 @@ import pytest
 
 from rbk_cli import funm_multiply
 from rbk_cli.graphs.katz import katz_warning
-from rbk_cli.krylov.arguments import checked_task
+from rbk_cli.solver.arguments import checked_task
 
 
 def warning(graph, alpha, shift=1.0, f="inv"):

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.linalg import expm
 
-from rbk_cli.krylov.functions.function import Function
+from rbk_cli.functions.function import Function
 from rbk_cli.reproduction.whole_h import on_whole_h
 
 

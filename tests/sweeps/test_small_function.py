@@ -3,7 +3,7 @@ import pytest
 import scipy.linalg as la
 
 from rbk_cli import scalar_function
-from rbk_cli.krylov.functions.projected import Target, UndefinedError
+from rbk_cli.functions.projected import Target, UndefinedError
 from rbk_cli.sweeps.small_function import small_function
 
 FERMI = scalar_function(lambda z: 1 / (1 + np.exp(z)))

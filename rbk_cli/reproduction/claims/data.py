@@ -7,7 +7,7 @@ from typing import Any
 
 from rbk_cli.files.toml import read_toml
 from rbk_cli.gallery.registry import ProblemSpec, find_problem
-from rbk_cli.krylov.decomposition.methods import METHODS, methods_for
+from rbk_cli.paper.methods import METHODS, methods_for
 from rbk_cli.reproduction.claims.judge import Claim, Side
 from rbk_cli.reproduction.claims.rules import ROUNDING_FLOOR
 from rbk_cli.shipped import shipped_folder

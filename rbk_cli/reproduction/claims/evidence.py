@@ -8,7 +8,7 @@ from functools import cached_property
 import pandas as pd
 
 from rbk_cli.gallery.registry import ProblemSpec
-from rbk_cli.krylov.decomposition.methods import METHODS
+from rbk_cli.paper.methods import METHODS
 from rbk_cli.reproduction.claims.data import Experiment, paper_experiments
 from rbk_cli.reproduction.claims.judge import LEAST_PROCESSES, REPETITIONS, Claim, Judgement, judge
 from rbk_cli.reproduction.claims.rules import VERDICTS

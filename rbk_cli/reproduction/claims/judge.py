@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rbk_cli.krylov.decomposition.methods import METHODS
+from rbk_cli.paper.methods import METHODS
 from rbk_cli.reproduction.claims.rules import NOT_JUDGED, NOT_RUN, RULES, Interval
 from rbk_cli.store.statistics import STATISTICS
 

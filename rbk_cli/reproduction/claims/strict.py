@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rbk_cli.errors import InputError
-from rbk_cli.krylov.decomposition.methods import METHODS
+from rbk_cli.paper.methods import METHODS
 from rbk_cli.reproduction.claims.data import Experiment
 from rbk_cli.reproduction.claims.evidence import Evidence, assess
 from rbk_cli.reproduction.claims.judge import Claim, Judgement, estimate, resample

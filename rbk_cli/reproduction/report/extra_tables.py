@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from rbk_cli.krylov.decomposition.methods import METHODS, STRATEGIES
+from rbk_cli.paper.methods import METHODS, STRATEGIES
 from rbk_cli.plotting.document import Block, Table, Text
 from rbk_cli.plotting.groups import ordered_methods
 from rbk_cli.plotting.numerals import scientific, significant

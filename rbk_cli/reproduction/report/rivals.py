@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rbk_cli.gallery.registry import find_problem
-from rbk_cli.krylov.decomposition.methods import METHODS
+from rbk_cli.paper.methods import METHODS
 from rbk_cli.plotting.document import (
     Block,
     Bullets,

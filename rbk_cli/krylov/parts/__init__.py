@@ -1,1 +1,0 @@
-"""Solving in parts: each connected component alone, and with a shift where exp overflows."""

@@ -1,1 +1,0 @@
-"""The ways to compute f(A)b, and the choice among them."""

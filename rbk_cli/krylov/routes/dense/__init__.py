@@ -1,1 +1,0 @@
-"""The dense route: f of the whole matrix, for small n. Only rounding limits its accuracy."""

@@ -1,1 +1,0 @@
-"""Sums without cancellation, which give every entry of x to the tolerance."""

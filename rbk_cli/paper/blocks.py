@@ -1,0 +1,94 @@
+"""In-place operations on a block: a C-contiguous array whose rows are the vectors.
+
+``prd`` and ``subtract`` also take stacks of blocks, along a leading axis.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from rbk_cli.kernels.norms import UNDERFLOW, _in_range, norm
+from rbk_cli.kernels.threads import run_spans
+
+_LONG = 400_000  # from this length one real vector is worth threads and a compiled kernel
+
+
+def prd(V: np.ndarray, W: np.ndarray) -> np.ndarray:
+    """The block product VᴴW."""
+    return (V @ W.conj().mT).conj()
+
+
+def subtract(W: np.ndarray, V: np.ndarray, h: np.ndarray) -> None:
+    """W ← W − V·h, in place."""
+    if not h.size:
+        return
+    real = W.dtype.kind == "f"
+    axpy = blas.daxpy if real else blas.zaxpy
+    if h.size == 1:
+        axpy(V[0], W[0], a=-h[0, 0])
+    elif W.ndim == 3 and V.shape == W.shape:  # NumPy's one call is slower, and rounds differently
+        for k, a in enumerate(h.ravel().tolist()):
+            axpy(V[k, 0], W[k, 0], a=-a)
+    elif W.ndim == 3 or not V.flags.c_contiguous:  # in a stack, which SciPy's BLAS would copy
+        W -= h.mT @ V
+    elif len(W) == 1:
+        (blas.dgemv if real else blas.zgemv)(-1.0, V.T, h[:, 0], 1.0, W[0], overwrite_y=True)
+    else:
+        (blas.dgemm if real else blas.zgemm)(-1.0, V.T, h, 1.0, W.T, overwrite_c=True)
+
+
+def is_long(W: np.ndarray) -> bool:
+    """Whether W is one real vector, too long for the cache."""
+    return W.size >= _LONG and len(W) == 1 and W.dtype.kind == "f"
+
+
+def fused_lanczos_update(
+    W: np.ndarray, U: np.ndarray, g: np.ndarray, V: np.ndarray
+) -> tuple[float, float | None]:
+    """W ← W − U·g, h = VᵀW, W ← W − V·h, for long vectors. Returns h, and ‖W‖ if it is in range."""
+    from rbk_cli.kernels.vectors import update_and_dot
+
+    h = update_and_dot(W[0], -g[0, 0], U[0], V[0])
+    square = update_and_dot(W[0], -h, V[0], W[0])
+    return h, math.sqrt(square) if _in_range(square) else None
+
+
+def normalize(W: np.ndarray, negligible: float | None, size: float | None = None) -> np.ndarray:
+    """Return R with W = Q·R, and leave the orthonormal Q in the first ``len(R)`` rows of W.
+
+    Directions with singular values up to ``negligible`` are dropped; None keeps all.
+    Householder QR stays orthonormal on a singular block, where W·R⁻¹ and Cholesky QR do not.
+    ``size`` is ‖W‖, if already known.
+    """
+    if len(W) == 1:
+        size = norm(W) if size is None else size
+        if size <= max(negligible or 0, UNDERFLOW):
+            return np.empty((0, 1))
+        if W.size < _LONG:
+            W *= 1 / size
+        else:
+            run_spans(lambda span: np.multiply(W[0, span], 1 / size, out=W[0, span]), W.size)
+        return np.array([[size]])
+    geqrf, orgqr = lapack.get_lapack_funcs(("geqrf", "orgqr"), (W,))
+    rank = min(W.shape)
+    reflectors, tau, _, _ = geqrf(W.T, overwrite_a=True)
+    R = np.triu(reflectors[:rank])
+    orgqr(reflectors[:, :rank], tau, overwrite_a=True)
+    if negligible is None or not np.isfinite(R).all():
+        return R
+    U, sigma, Vh = np.linalg.svd(R, full_matrices=False)
+    kept = np.count_nonzero(sigma > negligible)
+    if kept == rank:
+        return R
+    W[:kept] = U[:, :kept].T @ W[:rank]
+    return sigma[:kept, np.newaxis] * Vh[:kept]
+
+
+def combine(y: np.ndarray, V: np.ndarray) -> np.ndarray:
+    """V·y, as rows. A real V is not converted for a complex y."""
+    if y.dtype.kind == "c" and V.dtype.kind == "f":
+        return combine(y.real, V) + 1j * combine(y.imag, V)
+    rows, x = np.ascontiguousarray(y.T), np.empty((y.shape[1], V.shape[1]), np.result_type(y, V))
+    run_spans(lambda span: np.matmul(rows, V[:, span], out=x[:, span]), V.shape[1])
+    return x

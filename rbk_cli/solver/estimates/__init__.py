@@ -1,0 +1,1 @@
+"""The error of a Krylov solve, and when that solve ends."""

@@ -1,0 +1,121 @@
+"""The error estimate for an H that is not Hermitian."""
+
+from functools import partial
+
+import numpy as np
+from scipy.linalg import schur
+
+from rbk_cli.functions.projected import (
+    Target,
+    UndefinedError,
+    act,
+    may_straddle_jump,
+    on_jump,
+    padded,
+    rounding_noise,
+)
+from rbk_cli.kernels.norms import EPS, norms
+from rbk_cli.solver.estimates.projection import Estimate, Projection
+from rbk_cli.solver.estimates.scan import capped_errors, scanned_error
+
+_ROUNDINGS = 4  # rounding errors of ‖A‖ that a column of H may be off by
+_STRETCH = 1e-3  # keeps the eigenvalues of T apart from those of H, for callables that diagonalize
+_SAMPLING = 2  # a random head shows the worst one's effect only roughly
+_REAL = 1e-6  # of their spread: Ritz values with smaller imaginary parts may be a Hermitian A's
+
+
+def general_estimate(
+    target: Target, p: Projection, T: np.ndarray, rng: np.random.Generator, scan: np.ndarray | None
+) -> Estimate:
+    """The Schur form T of H stands in for A, and so brings its departure from normality along."""
+    f, M = target.f, target.argument(p.H)
+    y = act(f, M, p.C)
+    perturbation = _ROUNDINGS * target.resolution(p.scale)
+    floor = rounding_noise(f, M, p.C, y, perturbation, rng) + EPS * norms(y, 0)
+    moved = p.perturbed(rng)
+    inverting = np.zeros_like(floor) if moved is None else _distance(target, moved, p.C, y)
+    floor += inverting
+    ritz = np.linalg.eigvals(T) if f.singular or not f.known or len(p.outline) else np.empty(0)
+    ambiguous = may_straddle_jump(target, M, ritz, p.scale)
+    if not len(p.R):
+        return Estimate(y, np.zeros_like(floor), floor, ambiguous)
+    truncation = _stand_in_error(target, p, T, rng)
+    points = np.concatenate([p.outline, _across_jump(target, ritz, p.scale)])
+    on_axis = scan is not None and np.abs(ritz.imag).max() <= _REAL * np.ptp(ritz.real)
+    if scan is not None and not on_axis:
+        points = np.concatenate([points, scan])
+    if len(points):
+        errors_at = partial(_errors_at, p, schur(p.H, "complex"), y, inverting)
+        largest = np.abs(target.near(ritz)).max()
+        around = capped_errors(errors_at, points, target.near(points), largest)
+        truncation = np.maximum(truncation, around.max(axis=0))
+    if scan is not None and on_axis:
+        errors_at = partial(_errors_at, p, schur(p.H, "complex"), y, inverting)
+        ends = (ritz.real.min(), ritz.real.max())
+        scanned = scanned_error(target, p, ends, scan[scan.imag == 0].real, errors_at)
+        truncation = np.maximum(truncation, scanned)
+    return Estimate(y, truncation, floor, ambiguous)
+
+
+def _across_jump(target: Target, ritz: np.ndarray, scale: float) -> np.ndarray:
+    """The nearest places beyond the line where f jumps. Eigenvalues there leave no trace in T."""
+    if not target.f.jump:
+        return np.empty(0)
+    z = (target.t * ritz + target.shift).astype(complex)
+    z = z[~on_jump(target, z[:, np.newaxis], scale)]
+    if target.f.branch_cut:
+        z = z[z.real < 0]
+    foot = z.real if target.f.branch_cut else 1j * z.imag
+    return (foot + _STRETCH * (foot - z) - target.shift) / target.t
+
+
+def _distance(target: Target, H: np.ndarray, C: np.ndarray, y: np.ndarray) -> np.ndarray:
+    try:
+        return norms(act(target.f, target.argument(H), C) - y, 0)
+    except UndefinedError:
+        return norms(y, 0)
+
+
+def _stand_in_error(
+    target: Target, p: Projection, T: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The lower left block of f([[H, 0], [w(T)·U·R, T]]) is the error that a head U would cause."""
+    M, m, width = target.argument(p.H), len(p.H), len(p.R)
+    # exp changes over a distance of 1 and not of ‖M‖, so for it the stretch is that much smaller.
+    stretch = _STRETCH / (1 + abs(target.t) * p.scale * (not target.f.singular))
+    G = target.argument(T) * (1 + stretch)
+    joined = np.zeros((m + len(G), m + len(G)), np.result_type(M, G, p.R, target.t))
+    joined[:m, :m], joined[m:, m:] = M, G
+    U: np.ndarray = rng.standard_normal((len(G), width))
+    U *= width**0.5 / norms(U, 1)[:, np.newaxis]
+    joined[m:, :m] = p.weighted(target, G, U) @ p.R
+    try:
+        error = act(target.f, joined if joined.imag.any() else joined.real, p.C)[m:]
+    except UndefinedError:
+        return np.full(p.C.shape[1], np.inf)
+    return _SAMPLING * norms(error, 0)
+
+
+def _errors_at(
+    p: Projection,
+    complex_schur: tuple[np.ndarray, np.ndarray],
+    y: np.ndarray,
+    error_of_y: np.ndarray,
+    samples: np.ndarray,
+    at: np.ndarray,
+) -> np.ndarray:
+    """‖w(λ)·R·(H − λ)⁻¹(y − f(λ)·C)‖: a row for each sample λ, where f is ``at``.
+
+    What the rounding in y alone would give is taken off, since no further step lowers it.
+    """
+    T, Z = complex_schur
+    left = np.tile((p.R @ Z).T, len(samples))  # becomes R·Z·(T − λ)⁻¹, transposed, for each λ
+    shifts = np.repeat(samples, len(p.R))
+    for i in range(len(T)):
+        left[i] = (left[i] - T[:i, i] @ left[:i]) / (T[i, i] - shifts)
+    shape = (len(samples), len(p.R), y.shape[1])
+    of_y, of_C = ((left.T @ (Z.conj().T @ X)).reshape(shape) for X in (y, padded(p.C, len(T))))
+    errors = norms(of_y - at[:, np.newaxis, np.newaxis] * of_C, 1)
+    rounding = _ROUNDINGS * EPS * (norms(y, 0) + np.outer(np.abs(at), norms(p.C, 0))) + error_of_y
+    noise = np.abs(left).sum(axis=0).reshape(shape[:2]).max(axis=1, keepdims=True) * rounding
+    return np.where(np.isfinite(errors), errors - noise, 0) * p.weight(samples)[:, np.newaxis]

@@ -1,0 +1,150 @@
+"""The checks of one Krylov solve, with what it has learnt of f(A) on the way."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from rbk_cli.functions.projected import Target
+from rbk_cli.kernels.norms import norms
+from rbk_cli.paper.process import Process
+from rbk_cli.solver.accuracy.entries import may_be_nonnegative, truncation_limit
+from rbk_cli.solver.estimates import amplification
+from rbk_cli.solver.estimates.check import Check, combined, with_drift
+from rbk_cli.solver.estimates.estimate import estimate_chain
+from rbk_cli.solver.estimates.projection import Amplification, Project, Projection
+from rbk_cli.solver.estimates.scan import find_features, looks_constant
+from rbk_cli.solver.estimates.spectral import null_space_error
+from rbk_cli.solver.outcome import Progress, keeps_promise
+from rbk_cli.solver.task import Task
+
+_FEW_MORE_STEPS = 1e3  # a bound that asks for no more accuracy than this is cheaper than a probe
+_NOISE = 1e-14  # of b: Arnoldi's estimate of the truncation does not fall below this
+_UNKNOWN_GROWTH = (
+    "b may hold a faint part that f(A) amplifies, and a solve for a random vector could not rule "
+    "that out. Use a smaller |t|, a shift or another route."
+)
+_CONSTANT = (
+    "f has one value wherever it was sampled, so its features are too narrow for a Krylov space "
+    "to find. Use the dense route."
+)
+
+
+class Judge:
+    def __init__(self, process: Process, task: Task, project: Project) -> None:
+        self.process, self.task, self.project = process, task, project
+        self.share: np.ndarray | float = 1.0  # ‖x‖/‖y‖: not 1 if global, or in other units
+        self.limit: np.ndarray | float = np.inf  # as in ``Check``
+        self.thorough = False  # the dear parts of a check wait until all else says that it is done
+        self.doubt = ""  # why the estimate cannot be trusted, if so
+        start = process.start
+        self.near_zero = process.recurrence.lanczos and task.f.singular
+        self.carries_probe = start.has_random_columns and not self.near_zero
+        self.watches_pole = False  # by a random column of the block
+        self.known = Amplification()
+        self.features: dict[Target, np.ndarray] = {}  # of a user's f
+        self.projections: list[Projection] = []
+        self.C = start.C
+        if self.carries_probe:
+            self.C = [np.column_stack([start.C[0], np.eye(start.width)[-1]])]
+
+    def assess(self) -> Check:
+        """After a step."""
+        pairs = zip(self.process.wanted, self.C, strict=True)
+        self.projections = [self.project(chain.H, C, chain.scale) for chain, C in pairs]
+        return self._reassess()
+
+    def _reassess(self) -> Check:
+        """The projections keep the eigenvectors that they have computed."""
+        process, task, first = self.process, self.task, self.projections[0]
+        estimates = [
+            estimate_chain(chain, p, task.targets, self.known, task.rng, self.features)
+            for chain, p in zip(process.wanted, self.projections, strict=True)
+        ]
+        check, probe = combined(process.q, estimates, process.start.C[0].shape[1]), 0.0
+        if self.carries_probe:
+            probe = amplification.probe_distance(estimates[0], task.op.n)
+        elif self.watches_pole:
+            probe = amplification.pole_distance(task, first, process.start.width - 1, first.scale)
+        return replace(check, size=self.share * check.size, probe=probe, limit=self.limit)
+
+    def confirm(
+        self, check: Check, max_steps: int, spent: float
+    ) -> Generator[Progress, bool | None, Check]:
+        """The check again, now with the amplification. ``max_steps`` is for a probe."""
+        process, task, self.thorough = self.process, self.task, True
+        lanczos, scale = process.recurrence.lanczos, max(p.scale for p in self.projections)
+        if not task.f.known:
+            self._scan()
+            check = self._reassess()
+        if self._spans_everything() or self.carries_probe:
+            return check
+        if self.near_zero:
+            self.known = Amplification(amplification.shortest_rows(task))
+            self.watches_pole = task.f.has_pole and process.start.has_random_columns
+            if self.watches_pole or not task.f.has_pole:
+                return self._reassess()
+        elif amplification.shows_itself(task):
+            return check
+        if bound := amplification.bounded_amplification(task, lanczos, scale):
+            self.known = bound
+            tried = self._reassess()
+            if keeps_promise(tried.error, task.tol) or self._is_near(tried, check):
+                return tried
+        measured = yield from amplification.measured_amplification(
+            task, process, self.project, scale, max_steps, spent
+        )
+        self.known = measured or self.known
+        if not (measured or bound):
+            self.doubt = _UNKNOWN_GROWTH
+        return self._reassess()
+
+    def _spans_everything(self) -> bool:
+        """n vectors do so only if they were kept orthogonal."""
+        process = self.process
+        orthogonal = process.recurrence.reorth == "full" and not process.bounded
+        return orthogonal and all(chain.m >= self.task.op.n for chain in process.wanted)
+
+    def _scan(self) -> None:
+        """Sample a user's f finely, once, around the Ritz values of all chains."""
+        lanczos, targets = self.process.recurrence.lanczos, self.task.targets
+        ritz = np.concatenate(
+            [p.basis.theta if lanczos else np.linalg.eigvals(p.H) for p in self.projections]
+        )
+        p = self.projections[0]
+        self.features = {each: find_features(each, p, ritz) for each in targets if each.t}
+        constant = any(looks_constant(*pair) for pair in self.features.items())
+        if constant and not self.process.exhausted:
+            self.doubt = _CONSTANT
+
+    def _is_near(self, bounded: Check, plain: Check) -> bool:
+        same_floor = (bounded.floor <= 2 * plain.floor).all()
+        distance = bounded.distance(self.task.tol)
+        visible = self.process.recurrence.lanczos or plain.truncation.min() > _NOISE * distance
+        return bool(same_floor and visible and distance <= _FEW_MORE_STEPS)
+
+    def form_x(self, check: Check) -> tuple[np.ndarray, Check]:
+        """x, and the check with its true norms."""
+        process, task, times = self.process, self.task, len(self.task.targets)
+        ys = check.ys
+        if check.nulls:
+            ys = [np.concatenate(pair, axis=1) for pair in zip(ys, check.nulls, strict=True)]
+        x, null = np.split(process.solution(ys), [times])
+        sizes = task.lengths(x)
+        if process.bounded:  # Lanczos has just computed H again
+            now = self.assess() if process.recurrence.lanczos else check
+            check = with_drift(now, check, process)
+        self.share = np.nan_to_num(sizes / np.hstack([norms(y, 0) for y in check.ys]), nan=1.0)
+        floor = check.floor + (self._null_space_errors(null) if len(null) else 0)
+        floor = floor + sizes if self.doubt else floor
+        if may_be_nonnegative(task):
+            self.limit = truncation_limit(task, x, floor / sizes)
+            if not process.recurrence.lanczos:
+                self.limit[self.limit < _NOISE] = np.inf
+        return x, replace(check, size=sizes, floor=floor, limit=self.limit)
+
+    def _null_space_errors(self, null: np.ndarray) -> np.ndarray:
+        task, scale, rows = self.task, self.projections[0].scale, self.task.row_sizes()
+        task.log.matvecs += null.size // task.op.n
+        pairs = zip(task.targets, null, strict=True)
+        return np.array([null_space_error(g, P, task.op.apply(P), rows, scale) for g, P in pairs])

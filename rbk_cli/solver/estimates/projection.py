@@ -1,0 +1,139 @@
+"""A chain as the error estimates see it: a small matrix that stands for A, and what it leaves out.
+
+Both Krylov routes give A·V = V·H + w(A)·V₊·R + F, where V₊ is the head and F is rounding. On the
+polynomial route w = 1. Shift-and-invert overrides the methods here that depend on w.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from rbk_cli.functions.projected import Target, coefficients, padded, ritz_pairs
+from rbk_cli.kernels.norms import EPS, UNDERFLOW, norm, norms
+
+_LEAST_REACH = 1e3  # rounding errors beyond the outer Ritz values, even where these have settled
+
+
+class Estimate(NamedTuple):
+    """y = f(H)·C, and absolute errors for each of its columns."""
+
+    y: np.ndarray
+    truncation: np.ndarray
+    floor: np.ndarray
+    ambiguous: bool = False
+    """An eigenvalue lies where f jumps, so that rounding picks the value."""
+    null: np.ndarray | None = None
+    """The part of C on eigenvalues that were taken for 0, if any were."""
+
+
+@dataclass(frozen=True)
+class Amplification:
+    """What is known, apart from the chain, of how much f(A) can amplify what was left out."""
+
+    points: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """For Hermitian A: how far its eigenvalues may reach."""
+    sizes: dict[Target, float] = field(default_factory=dict)
+    """For other A: the norm of f(t·A + shift·I)."""
+
+
+@dataclass(frozen=True)
+class Eigenbasis:
+    """H = S·diag(θ)·Sᴴ with rising θ. r and c are R and C in that basis."""
+
+    theta: np.ndarray
+    S: np.ndarray
+    r: np.ndarray
+    c: np.ndarray
+
+
+@dataclass(frozen=True)
+class Projection:
+    entries: np.ndarray
+    """The recurrence's own: a square matrix, and below it the rows for the head."""
+    C: np.ndarray
+    own_scale: float
+    """A lower bound on the norm of the operator that the recurrence ran on."""
+
+    within_spectrum: ClassVar[bool] = True
+    """Whether the Ritz values of a Hermitian A surely lie between its eigenvalues."""
+
+    @property
+    def H(self) -> np.ndarray:
+        return self.entries[: self.entries.shape[1]]
+
+    @property
+    def R(self) -> np.ndarray:
+        return self.entries[self.entries.shape[1] :]
+
+    @property
+    def scale(self) -> float:
+        """ε times this is the size of F."""
+        return self.own_scale
+
+    @property
+    def outline(self) -> np.ndarray:
+        """Points around the spectrum, if the Ritz values do not show all of it."""
+        return np.empty(0)
+
+    @cached_property
+    def basis(self) -> Eigenbasis:
+        """For Lanczos."""
+        m = self.entries.shape[1]
+        theta, S = ritz_pairs(self.entries[:m], not self.entries[2:, :1].any())
+        return Eigenbasis(theta, S, self.entries[m:] @ S, S[: len(self.C)].conj().T @ self.C)
+
+    def weight(self, points: np.ndarray) -> np.ndarray:
+        """|w(λ)|."""
+        return np.ones(len(points))
+
+    def weighted(self, target: Target, G: np.ndarray, U: np.ndarray) -> np.ndarray:
+        """t·w(A)·U, for a small A with G = t·A + shift·I."""
+        return target.t * U
+
+    def share_near(self, point: complex) -> np.ndarray:
+        """‖R·(H − point·I)⁻¹C‖: a bound on the part of b along eigenvalues near that point."""
+        m = self.entries.shape[1]
+        shifted = self.entries[:m] - point * np.eye(m)
+        return norms(self.entries[m:] @ np.linalg.solve(shifted, padded(self.C, m)), 0)
+
+    def far_share(self) -> np.ndarray:
+        """The same for eigenvalues far from every Ritz value, over the whole of b."""
+        centre = np.trace(self.H) / len(self.H)
+        spread = float(np.linalg.norm(self.H - centre * np.eye(len(self.H)), 1))
+        radius = max(spread, norm(self.R), 4 * EPS * abs(centre), UNDERFLOW)
+        return self.share_near(centre + 2 * radius) / norms(self.C, 0)
+
+    def beyond(self, rounding: float) -> np.ndarray:
+        """Where a Hermitian A may have eigenvalues past the outer Ritz values.
+
+        In a block method the Ritz vector that is still moving need not be the outermost.
+        """
+        theta, width = self.basis.theta, len(self.basis.r)
+        reach = np.maximum(norms(self.basis.r, 0), _LEAST_REACH * rounding)
+        return np.concatenate([(theta - reach)[:width], (theta + reach)[-width:]])
+
+    def possible(self, points: np.ndarray) -> np.ndarray:
+        """Real points, moved to where a Hermitian A can have eigenvalues."""
+        return points
+
+    def flanks(self, low: float, high: float, count: int) -> np.ndarray:
+        """Points to scan on both sides of the Ritz values. ``far_share`` covers the rest."""
+        flank = np.linspace(0, (high - low) / 2, count // 2)[1:]
+        return np.concatenate([low - flank, high + flank])
+
+    def further_rounding(self, rows: np.ndarray) -> np.ndarray | float:
+        """What rounding does to these rows of H in its eigenbasis, besides ε·scale."""
+        return 0.0
+
+    def perturbed(self, rng: np.random.Generator) -> np.ndarray | None:
+        """H after such a rounding error, if there is one."""
+        return None
+
+    def coefficients(self, target: Target, lanczos: bool) -> np.ndarray:
+        return coefficients(target, self.H, self.C, lanczos)
+
+
+Project = Callable[[np.ndarray, np.ndarray, float], Projection]

@@ -1,0 +1,1 @@
+"""The ways to compute f(A)b. None knows of another."""

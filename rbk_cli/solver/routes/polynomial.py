@@ -1,0 +1,150 @@
+"""The polynomial route: the paper's methods, stopped by an error estimate."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from rbk_cli.functions.callables import require_matrix_function
+from rbk_cli.kernels.norms import EPS, norms
+from rbk_cli.kernels.operator import Operator, as_operator
+from rbk_cli.paper.methods import method_of
+from rbk_cli.paper.process import Process, blocks_to_store
+from rbk_cli.paper.recurrence import Recurrence
+from rbk_cli.paper.start import Start, randomized_block, start_block
+from rbk_cli.solver import costs
+from rbk_cli.solver.estimates.by_error import solve_by_error
+from rbk_cli.solver.estimates.projection import Project, Projection
+from rbk_cli.solver.estimates.schedule import checks_on_the_way
+from rbk_cli.solver.outcome import Run
+from rbk_cli.solver.routes import polynomial_defaults as defaults
+from rbk_cli.solver.routes.offer import Inapplicable, Offer
+from rbk_cli.solver.symmetry import PROBES, needs_probes, probe_symmetry, random_probes
+from rbk_cli.solver.task import Task
+
+_CROSSINGS = 2  # of a grid: the steps that Lanczos needs for a root of its Laplacian
+
+
+def offer(task: Task) -> Offer:
+    require_usable_function(task)
+    return Offer("polynomial", "a Krylov space of A", math.inf, partial(_solve, task))
+
+
+def require_usable_function(task: Task) -> None:
+    if task.f.scalar_only and not task.hermitian:
+        raise Inapplicable(
+            "a scalar function needs a Hermitian (symmetric) A, or the dense route. "
+            "Pass a function that maps a small matrix M to f(M)."
+        )
+
+
+def expected_cost(task: Task, series: list[Offer]) -> float:
+    """If the spectrum is not special. Infinite where nothing can be said."""
+    steps = min((each.degree for each in series), default=math.inf)  # no series does better
+    columns = len(task.sides.rows)
+    if _holds_eigenvectors(task):
+        steps = 1
+    elif task.f.jump and task.op.kind == "sparse" and task.hermitian:
+        steps = _CROSSINGS * task.fill.depth
+    if steps > defaults.choose_max_steps(task.hermitian, 1):
+        return math.inf
+    step = costs.krylov_step(task.op, columns, 2 if task.hermitian else columns * steps / 2)
+    check = partial(costs.check, lanczos=task.hermitian, effort=task.effort)
+    last_checks = 2 * check(min(steps, task.op.n))
+    return steps * step + columns * (checks_on_the_way(steps) * check(0) + last_checks)
+
+
+def _holds_eigenvectors(task: Task) -> bool:
+    """Whether b does, as a steady state is one. That costs a product."""
+    if not (task.f.phi_terms and task.op.kind == "sparse" and task.enclosure):
+        return False
+    B = task.sides.rows
+    AB = task.op.apply(np.ascontiguousarray(B))
+    task.log.matvecs += len(B)
+    rest = AB - np.vecdot(B, AB)[:, np.newaxis] * B
+    return bool(norms(rest, 1).max() <= EPS * task.enclosure.box.radius)
+
+
+def _solve(task: Task) -> Run:
+    op, options = task.op, task.options
+    ell = options.ell or defaults.choose_ell(op, options.max_basis)
+    start, strategy = first_block(task, op, ell)
+    product = _first_product(task, start)
+    if options.ell is None and strategy == "classical":
+        start, product = _narrowed(task, start, product)
+    if op.kind != "implicit":
+        op = as_operator(op.matrix, hermitian=task.hermitian, reused=False)
+    steps = defaults.choose_max_steps(_is_lanczos(task), start.width)
+
+    def project(H: np.ndarray, C: np.ndarray, scale: float) -> Projection:
+        return Projection(H, C, max(scale, task.cancelled))
+
+    return run_recurrence(task, op, start, strategy, project, steps, product)
+
+
+def _is_lanczos(task: Task) -> bool:
+    return task.options.method.lanczos if task.options.method else task.hermitian
+
+
+def first_block(task: Task, op: Operator, ell: int) -> tuple[Start, str]:
+    """The start from B and random columns of about unit length, and its strategy."""
+    B, named = task.sides.rows, task.options.method
+    ell = max(len(B), min(ell, op.n))
+    strategy = named.strategy if named else defaults.choose_strategy(op, len(B), ell)
+    Omega = randomized_block(B, ell, op.dtype, task.rng)
+    Omega[len(B) :] /= op.n**0.5
+    return start_block(Omega, len(B), strategy, deflate=True), strategy
+
+
+def run_recurrence(
+    task: Task,
+    op: Operator,
+    start: Start,
+    strategy: str,
+    project: Project,
+    usual_steps: int,
+    product: np.ndarray | None = None,
+    reorth: str | None = None,
+) -> Run:
+    """Lanczos or Arnoldi on ``op``, which is A or its inverse. ``product`` is op·V₁, if known."""
+    options, method = task.options, method_of(strategy, _is_lanczos(task))
+    real = task.real_arguments and (method.lanczos or op.dtype.kind == "f")
+    require_matrix_function(task.f, method.lanczos, real)
+    reorth = defaults.choose_reorth(options.reorth or reorth, op, method.lanczos, start.width)
+    blocks = blocks_to_store(start, max(usual_steps, options.max_steps or 0), options.max_basis)
+    process = Process(op, start, Recurrence(method.lanczos, reorth, deflate=True), blocks)
+    try:
+        process.step(product)
+        outcome = yield from solve_by_error(process, task, project, usual_steps)
+    finally:  # also if it is left for good
+        task.log.matvecs += process.matvecs
+    return outcome._replace(method=method, ell=start.ell)
+
+
+def _first_product(task: Task, start: Start) -> np.ndarray | None:
+    """A·V₁, if it can share a pass over A with the test for symmetry."""
+    if task.found_hermitian is not None or not needs_probes(task.op):
+        return None
+    X = np.vstack([block.reshape(-1, task.op.n) for block in start.blocks])
+    heads = len(X)
+    if heads < start.columns + PROBES:
+        X = np.vstack([X, random_probes(task.op.n, task.rng)])
+    found, AX, extra = probe_symmetry(task.op, X)
+    task.note_symmetry(found)
+    task.sample = X[-PROBES:], AX[-PROBES:]
+    task.log.matvecs += len(X) - heads + extra
+    return AX[:heads]
+
+
+def _narrowed(
+    task: Task, start: Start, product: np.ndarray | None
+) -> tuple[Start, np.ndarray | None]:
+    """Drop random columns, if the first product shows that they would not pay."""
+    (V,), (C,), k = start.blocks, start.C, start.columns
+    if not k + PROBES <= start.ell == len(V):
+        return start, product
+    AV = task.op.apply(V) if product is None else product
+    task.sample = V[-PROBES:].copy(), AV[-PROBES:].copy()
+    ell = k + defaults.useful_random_columns(task.op, V[k:], AV[k:])
+    task.log.matvecs += len(V) - ell
+    return Start([V[:ell]], [C[:ell]], k, ell), AV[:ell]

@@ -1,6 +1,0 @@
-import pytest
-
-
-@pytest.fixture(params=["rcba", "rgba", "rlba", "rcbl", "rgbl", "rlbl"])
-def method(request):
-    return request.param
