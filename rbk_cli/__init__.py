@@ -12,8 +12,8 @@ from rbk_cli.version import __version__ as __version__
 if TYPE_CHECKING:
     from rbk_cli.files.matrix import read_matrix
     from rbk_cli.functions.callables import scalar_function
-    from rbk_cli.paper.result import ConvergenceWarning, Result
     from rbk_cli.solver.api import block_krylov, funm_multiply
+    from rbk_cli.solver.result import ConvergenceWarning, Result
     from rbk_cli.sweeps.api import load_results, sweep
 
 __all__ = [

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from time import perf_counter
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -23,12 +25,9 @@ from rbk_cli.paper.chain import Chain
 from rbk_cli.paper.methods import Method, find_method
 from rbk_cli.paper.process import Process, blocks_to_store
 from rbk_cli.paper.recurrence import Recurrence
-from rbk_cli.paper.result import Result, Status, Step
 from rbk_cli.paper.start import Start, randomized_block, start_block
 
 PAPER_MAX_STEPS = 200
-# Only a start without b ends so. Sweeps alone offer that, and their rows have a status for it.
-EXHAUSTED = "The Krylov space ran out of directions, and b does not lie in it."
 _FIRST_TEST = 3  # the paper tests RDBI from q = 3
 _OVERFLOWING_STEPS = 20  # an entire f that is not finite on H for so long will not become so
 _FEW_BLOCKS, _FEW_VECTORS = 8, 64  # a space that this many fill is too small for the paper's loops
@@ -36,6 +35,26 @@ _PATIENCE = 3  # steps of mere noise that show the rounding floor
 _CORRECTED_PATIENCE = 6  # a corrected f(H) has less noise than is sampled, so RDBI may yet fall
 _HIGHEST_FLOOR = 1e-6  # an RDBI above this is never put down to rounding
 _NOISE_MARGIN = 10  # the rounding noise is sampled, and so known only to about this factor
+
+# A start without b is "exhausted" if its space runs out of directions before it holds b.
+Status = Literal["converged", "stagnated", "max_steps", "exhausted"]
+
+
+class Step(NamedTuple):
+    q: int
+    rdbi: float
+    elapsed_s: float
+
+
+@dataclass(frozen=True)
+class Solve:
+    x: np.ndarray
+    status: Status
+    steps: int
+    matvecs: int
+    rdbi: float
+    time_s: float
+    history: list[Step]
 
 
 def solve_by_rdbi(
@@ -56,7 +75,7 @@ def solve_by_rdbi(
     callback: Callable[[Step], object] | None = None,
     observe: Callable[[int, np.ndarray], object] | None = None,
     newton: bool = True,
-) -> Result:
+) -> Solve:
     """x = V_q·f(t·H_qq + shift·I)·e₁ξ for a vector b (section 3). RDBI is no bound on its error.
 
     With ``start="random"`` the first block is the paper's equation 2, without b, and V_qᴴb takes
@@ -80,7 +99,7 @@ def solve_by_rdbi(
         recurrence = _recurrence(chosen, reorth, first, op.n, spectral)
         process = Process(op, first, recurrence, blocks_to_store(first, max_steps, max_basis))
         chain, C = process.wanted[0], first.C[0]
-        y, history, advice = np.zeros((0, 1)), list[Step](), ""
+        y, history = np.zeros((0, 1)), list[Step]()
         status: Status | None = None
         while status is None:
             if process.full:
@@ -92,7 +111,7 @@ def solve_by_rdbi(
             y, rdbi = _next_coefficients(process, target, C, y, spectral, last)
             if process.exhausted and (not without_b or _spans(chain, C, b)):
                 rdbi = 0.0  # y is exact
-            history.append(Step(process.q, rdbi, math.nan, perf_counter() - began))
+            history.append(Step(process.q, rdbi, perf_counter() - began))
             if callback:
                 callback(history[-1])
             if observe:
@@ -100,25 +119,13 @@ def solve_by_rdbi(
             if rdbi <= tol:
                 status = "converged"
             elif process.exhausted:
-                status, advice = "stagnated", EXHAUSTED
+                status = "exhausted"
             elif _at_rounding_floor(history, patience, target, chain, C, y, rng):
                 status = "stagnated"
             elif last:
                 status = "max_steps"
-        return Result(
-            x=process.solution([y[:, np.newaxis]])[0, 0],
-            status=status,
-            steps=process.q,
-            matvecs=process.matvecs,
-            rdbi=rdbi,
-            error_estimate=math.nan,
-            method=method,
-            ell=ell,
-            hermitian=chosen.lanczos,
-            time_s=perf_counter() - began,
-            history=tuple(history),
-            advice=advice,
-        )
+        x = process.solution([y[:, np.newaxis]])[0, 0]
+        return Solve(x, status, process.q, process.matvecs, rdbi, perf_counter() - began, history)
 
 
 def _require_solvable(

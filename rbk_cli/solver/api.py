@@ -16,10 +16,10 @@ from rbk_cli.paper.layout import paper_layout
 from rbk_cli.paper.methods import find_method
 from rbk_cli.paper.process import Process
 from rbk_cli.paper.recurrence import Recurrence
-from rbk_cli.paper.result import ConvergenceWarning, Result, Step
 from rbk_cli.paper.start import randomized_block, start_block
 from rbk_cli.solver import inputs
 from rbk_cli.solver.arguments import checked_task
+from rbk_cli.solver.result import ConvergenceWarning, Result, Step
 from rbk_cli.solver.solve import solve_task
 from rbk_cli.solver.symmetry import find_symmetry
 from rbk_cli.solver.task import Task

@@ -13,9 +13,9 @@ from rbk_cli.functions.named import FunctionLike, find_function
 from rbk_cli.functions.projected import Target
 from rbk_cli.kernels.operator import as_operator
 from rbk_cli.paper.methods import find_method
-from rbk_cli.paper.result import Step
 from rbk_cli.solver import inputs
 from rbk_cli.solver.names import ACCURACIES, ROUTES
+from rbk_cli.solver.result import Step
 from rbk_cli.solver.task import KrylovOptions, Log, Task
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbk_cli.paper.methods import Method
-from rbk_cli.paper.result import Status
+from rbk_cli.solver.result import Status
 
 # The promise is 100 × tol. Truncation is driven below tol. The floor, a pessimistic bound that
 # more steps cannot lower, may take up this much of the rest.

@@ -16,7 +16,6 @@ from rbk_cli.kernels.norms import EPS, norm, norms
 from rbk_cli.kernels.operator import Operator, as_operator
 from rbk_cli.paper.methods import Method
 from rbk_cli.paper.process import ritz_values
-from rbk_cli.paper.result import Step
 from rbk_cli.solver.enclosure import (
     Enclosure,
     enclose,
@@ -26,6 +25,7 @@ from rbk_cli.solver.enclosure import (
 )
 from rbk_cli.solver.fill import MOST_FLOPS, Fill, predict_fill, second_look
 from rbk_cli.solver.outcome import BEST_POSSIBLE, CAUTION
+from rbk_cli.solver.result import Step
 from rbk_cli.solver.right_hand_sides import RightHandSides
 from rbk_cli.solver.symmetry import PROBES, find_symmetry, random_probes, require_symmetry
 

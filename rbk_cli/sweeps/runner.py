@@ -17,13 +17,11 @@ from rbk_cli.functions.projected import Target, UndefinedError
 from rbk_cli.gallery.build import Problem, build_problem, check_available
 from rbk_cli.kernels.operator import Operator, as_operator
 from rbk_cli.kernels.threads import use_threads
-from rbk_cli.paper.rdbi import EXHAUSTED as EXHAUSTED_ADVICE
-from rbk_cli.paper.rdbi import solve_by_rdbi
-from rbk_cli.paper.result import Result
+from rbk_cli.paper.rdbi import Solve, solve_by_rdbi
 from rbk_cli.store.folder import Measurement
 from rbk_cli.store.machine import Environment, describe_environment, environment_key
 from rbk_cli.store.samples import FUNCTION, MATRIX, OPERATOR, SOLUTION, probe, sample
-from rbk_cli.store.schema import EXHAUSTED, RETURNED
+from rbk_cli.store.schema import RETURNED
 from rbk_cli.sweeps.config import Sweep
 from rbk_cli.sweeps.guests import Call, Guest, GuestError, Returned, run_guest
 from rbk_cli.sweeps.plan import Job, require_room
@@ -97,7 +95,7 @@ class LoadedProblem:
             "rdbi": result.rdbi,
             "rel_error": self._problem.relative_error(result.x),
             "time_s": result.time_s,
-            "status": EXHAUSTED if result.advice == EXHAUSTED_ADVICE else result.status,
+            "status": result.status,
             "matvecs": result.matvecs,
         }
         history = [
@@ -181,7 +179,7 @@ class LoadedProblem:
 
     def _solve(
         self, job: Job, max_steps: int, observe: Callable[[int, np.ndarray], None] | None = None
-    ) -> Result:
+    ) -> Solve:
         return solve_by_rdbi(
             self._operator(job),
             self._function,

@@ -35,6 +35,7 @@ def solve(task: Task) -> Outcome:
         raise InputError('with stop="rdbi", a scalar function needs a Hermitian (symmetric) A.')
     require_matrix_function(task.f, symmetric=False, real=task.real_arguments)
     method = options.method or method_of("classical", lanczos=task.hermitian)
+    ell = min(options.ell or choose_ell(task.op, options.max_basis), task.op.n)
     result = solve_by_rdbi(
         as_operator(task.op.matrix, hermitian=task.hermitian, reused=False),
         task.f,
@@ -42,7 +43,7 @@ def solve(task: Task) -> Outcome:
         t=target.t,
         shift=target.shift,
         method=method.name,
-        ell=min(options.ell or choose_ell(task.op, options.max_basis), task.op.n),
+        ell=ell,
         tol=task.tol,
         max_steps=options.max_steps or PAPER_MAX_STEPS,
         rng=task.rng,
@@ -51,8 +52,7 @@ def solve(task: Task) -> Outcome:
         callback=lambda step: task.log.step(step.rdbi, math.nan),
     )
     task.log.matvecs += result.matvecs
+    assert result.status != "exhausted"  # the start holds b
     # The scale of b beside the random columns matters to the global methods, so it was kept.
     x = result.x.reshape(1, 1, -1) / norm(task.b)
-    return Outcome(
-        x, result.status, result.rdbi, math.nan, _ADVICE[result.status], method, result.ell
-    )
+    return Outcome(x, result.status, result.rdbi, math.nan, _ADVICE[result.status], method, ell)

@@ -8,7 +8,7 @@ from rbk_cli import block_krylov
 from rbk_cli.gallery import baart, shaw
 from rbk_cli.kernels.operator import as_operator
 from rbk_cli.paper import process
-from rbk_cli.paper.rdbi import EXHAUSTED, solve_by_rdbi
+from rbk_cli.paper.rdbi import solve_by_rdbi
 
 
 def solve(A, f, b, method, ell, **options):
@@ -32,7 +32,7 @@ def problem(method, n=200):
 def test_agrees_with_dense(method, reorth, f, dense):
     A, b = problem(method)
     result = solve(A, f, b, method, 3, shift=4, reorth=reorth)
-    assert result.converged
+    assert result.status == "converged"
     assert error(result, dense(A + 4 * np.eye(len(A))) @ b) < 1e-11
 
 
@@ -98,7 +98,7 @@ def test_the_papers_rule_ends_its_runs_at_1e_15(strategy, equation, f, kind):
         for b in np.random.default_rng(0).standard_normal((5, 256))
         for ell in (1, 2, 5, 10)
     ]
-    assert np.mean([result.converged for result in results]) >= 0.95
+    assert np.mean([result.status == "converged" for result in results]) >= 0.95
 
 
 @pytest.mark.parametrize("ell", [2, 20])
@@ -111,7 +111,7 @@ def test_blocks_beyond_the_numerical_rank(ell):
 def test_a_slow_plateau_is_not_the_floor():
     spectrum = np.geomspace(1e-4, 1, 90)
     result = solve(np.diag(spectrum), "inv", np.ones(90), "rcbl", 1, tol=1e-10, max_steps=2000)
-    assert result.converged
+    assert result.status == "converged"
     assert result.steps > 150
     assert error(result, 1 / spectrum) < 1e-7
 
@@ -128,7 +128,7 @@ def test_a_space_that_runs_out_without_b_has_not_converged():
     M, b = shaw(400).matrix(), np.random.default_rng(1).standard_normal(400)
     result = solve(M, "inv", b, "rcbl", 3, shift=0.01, start="random", reorth="full")
     assert error(result, sl.solve(M + 0.01 * np.eye(400), b)) > 0.5
-    assert (result.status, result.advice) == ("stagnated", EXHAUSTED)
+    assert result.status == "exhausted"
     assert result.rdbi > 1e-3
 
 
@@ -145,7 +145,7 @@ def test_without_the_newton_correction_rounding_can_hold_rdbi_above_1e_15():
         solve(M, "sqrt", b, "rcba", 3, shift=0.01, tol=1e-15, newton=False)
         for b in np.random.default_rng(1).standard_normal((8, 256))
     ]
-    assert np.mean([result.converged for result in results]) < 0.5
+    assert np.mean([result.status == "converged" for result in results]) < 0.5
     assert max(result.rdbi for result in results) < 1e-12
 
 
