@@ -91,7 +91,8 @@ def sum_series(
     gamma, q = (half_width + half_height) / 2, (half_width - half_height) / sum(box.half_sides)
     tables = [coefficients(tau * gamma, q, _table_length(box, tau) + least) for tau in taus]
     a = tables[-1][0]
-    rest = _rests(a)
+    tails = np.cumsum(np.abs(a[::-1]))  # Σ |aⱼ| over the last 1, 2, … terms
+    rest = tails[::-1]
     F = np.array(V, np.result_type(V, c), order=terms.order)
     before, W = np.zeros(F.shape, F.dtype, terms.order), a[0] * F
     term, weights = terms.make(F, W), a.tolist()
@@ -100,7 +101,7 @@ def sum_series(
     largest, alpha, beta = 0.0, 1 / gamma, -c / gamma
     while True:
         # The largest term so far stands for those to come: they can be large and small in turn.
-        enough = max(int(np.count_nonzero(rest > wanted / 2)) - 1, least)
+        enough = max(len(a) - 1 - int(tails.searchsorted(wanted / 2, "right")), least)
         goal = min(enough, k + _BATCH, len(a) - 1)
         for k in range(k + 1, goal + 1):  # noqa: B020
             squares.append(term(before, F, W, alpha, beta, -2 * q if k == 2 else -q, weights[k]))
@@ -131,11 +132,6 @@ def sum_series(
 def _table_length(box: Box, tau: complex) -> int:
     width, height = extents(box, tau)
     return int(1.3 * height + math.sqrt(2 * (width + height) * _SPARE_DIGITS) + _SPARE_DIGITS / 3)
-
-
-def _rests(a: np.ndarray) -> np.ndarray:
-    """Σ |aⱼ| from j = k on."""
-    return np.cumsum(np.abs(a[::-1]))[::-1]
 
 
 class _EarlierSums:
