@@ -3,10 +3,11 @@
 Only ``load_code`` and unpickling run a user's file.
 """
 
-import hashlib
 import inspect
 import re
+import site
 import sys
+import sysconfig
 import traceback
 import warnings
 from collections.abc import Callable, Collection, Iterator
@@ -14,27 +15,20 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
 from importlib import invalidate_caches
+from importlib.util import decode_source
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
+from uuid import uuid4
 
 import numpy as np
 
 from rbk_cli.errors import InputError, unknown_name
 from rbk_cli.functions.entrywise import NOT_ENTRYWISE, depends_on_neighbours
-from rbk_cli.object_digest import DIGEST_LENGTH, code_digest
-from rbk_cli.user_modules import (
-    helpers_beside,
-    is_users_file,
-    no_cached_bytecode,
-    read_source,
-    top_name,
-    users_modules,
-)
 
 FILE_MODULE = "rbk_user_"  # begins the name under which a file is run
 _REFERENCE = re.compile(r"(?P<file>.+\.py)(?:\s*:\s*(?P<name>[^:/\\]*))?", re.IGNORECASE)
-_imported_by_files: set[str] = set()
+_INSTALLED = {"site-packages", "dist-packages"}  # a cluster has many such folders on its path
 
 
 class UserCodeError(InputError):
@@ -45,20 +39,17 @@ class _Source(NamedTuple):
     path: Path
     text: str
     name: str
-    helpers: dict[str, str]
-    """The digest of each module that it imports from its folder."""
 
 
 @dataclass(frozen=True)
 class UserCode:
-    """A callable that reports its errors as ``UserCodeError``. ``digest`` changes with its code."""
+    """A callable that reports its errors as ``UserCodeError``."""
 
     name: str
-    digest: str
     function: Callable[..., Any] = field(compare=False)
-    source: _Source | None = field(default=None, compare=False, repr=False)
+    source: _Source | None = field(default=None, repr=False)
     identity: int = field(default=0, repr=False)
-    """Tells apart two objects with one digest, such as closures over different arrays."""
+    """Tells apart two objects with one name."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         with user_errors(self):
@@ -77,11 +68,11 @@ class UserCode:
         return str(getattr(_unbound(self.function), "__module__", ""))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A file travels as its text, so a Dask worker runs the version that was digested."""
+        """A file travels as its text, so a Dask worker runs what the client has read."""
         if self.source:
             return _from_source, (self.source,)
         file = getattr(getattr(_unbound(self.function), "__code__", None), "co_filename", "")
-        return _from_object, (self.name, self.digest, self.function, self.identity, file)
+        return _from_object, (self.name, self.function, self.identity, file)
 
 
 def names_code(text: object) -> bool:
@@ -102,7 +93,7 @@ def load_code(text: str | Path, folder: Path = Path()) -> UserCode:
     for spelling in (found["file"], found["file"].replace("\\", "/")):
         with suppress(OSError, RuntimeError):  # a name that is too long, or an unknown ~user
             if (path := (folder / Path(spelling).expanduser()).absolute()).is_file():
-                return _from_source(_source(path, found["name"] or ""))
+                return _from_source(_Source(path, read_source(path), found["name"] or ""))
     raise InputError(f"there is no Python file {str(folder / found['file'])!r}.")
 
 
@@ -110,7 +101,7 @@ def as_code(function: Callable[..., Any]) -> UserCode:
     """A function that was given as an object."""
     if isinstance(function, UserCode):
         return function
-    return UserCode(_name_of(function), code_digest(function), function, identity=id(function))
+    return UserCode(_name_of(function), function, identity=id(function))
 
 
 def require_arguments(code: UserCode, *names: str) -> None:
@@ -162,26 +153,101 @@ def user_errors(code: object) -> Iterator[None]:
 
 @contextmanager
 def fresh_files() -> Iterator[None]:
-    """Each file that the block uses is run again, since the data that it reads may have changed.
+    """Each file that the block uses is run again, with the modules beside it and their data.
 
-    What it imports, even while its functions run, is imported afresh by the next such block.
+    Afterwards the caller's own imports are as they were.
     """
     forget_files()
-    before = set(map(top_name, sys.modules))
+    modules, path = users_modules(), list(sys.path)
     try:
         with no_cached_bytecode():
             yield
     finally:
         if _run.cache_info().currsize:
-            _imported_by_files.update(set(map(top_name, users_modules())) - before)
+            forget_modules(users_modules())
+            sys.modules.update(modules)
+            sys.path[:] = path
 
 
 def forget_files() -> None:
     _run.cache_clear()
 
 
+def forget_modules(names: Collection[str]) -> None:
+    for name in names:
+        del sys.modules[name]
+    invalidate_caches()
+
+
+@contextmanager
+def no_cached_bytecode() -> Iterator[None]:
+    """Write none. It would hide an edit that is made within a second and keeps the file's size."""
+    before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = before
+
+
+def users_modules() -> dict[str, ModuleType]:
+    """Those that are imported, but for packages with compiled parts, which load only once."""
+    found = {
+        name: module
+        for name, module in list(sys.modules.items())
+        if isinstance(module, ModuleType)
+        and not name.startswith("__")
+        and any(map(_is_users_file, _places(module)))
+    }
+    compiled = {
+        top_name(name)
+        for name, module in found.items()
+        if Path(file_of(module)).suffix not in ("", ".py")
+    }
+    return {name: module for name, module in found.items() if top_name(name) not in compiled}
+
+
+def file_of(module: ModuleType) -> str:
+    return str(vars(module).get("__file__") or "")
+
+
+def top_name(module: str) -> str:
+    return module.partition(".")[0]
+
+
+def read_source(path: Path) -> str:
+    """The same text whatever the line ends and byte-order mark. PowerShell writes UTF-16."""
+    try:
+        content = path.read_bytes()
+        if content.startswith((b"\xff\xfe", b"\xfe\xff")):
+            content = content.decode("utf-16").encode()
+        return decode_source(content)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+    except (SyntaxError, UnicodeError):
+        raise InputError(f"{path.name} is not UTF-8 text. Save it as UTF-8.") from None
+
+
+def _places(module: ModuleType) -> list[str]:
+    """A folder without ``__init__.py`` is a module too, which has a path and no file."""
+    return [file] if (file := file_of(module)) else list(vars(module).get("__path__", ()))
+
+
+@cache
+def _is_users_file(name: str) -> bool:
+    """Whether code is from a script or notebook, and not from Python, rbk or a package."""
+    if name.startswith("<"):
+        return name.startswith(("<stdin", "<python-input", "<ipython-input", "<string"))
+    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    folders = [Path(__file__).parent, *map(Path, libraries)]
+    path = Path(name).resolve()
+    # A compiled extension names its source by a relative path, which is no file here.
+    if path.suffix == ".pyx" or _INSTALLED.intersection(path.parts):
+        return False
+    return not any(path.is_relative_to(folder.resolve()) for folder in folders)
+
+
 def _describe(error: BaseException, code: str) -> str:
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if is_users_file(f.filename)]
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if _is_users_file(f.filename)]
     # Generated code, such as a dataclass's __init__, shares the name <string> with `python -c`.
     frames = [frame for frame in frames if frame.filename != "<string>"] or frames
     place, cause = code, str(error)
@@ -210,33 +276,18 @@ def _unbound(function: Any) -> Any:
     return function.func if isinstance(function, partial) else function
 
 
-def _from_object(name: str, digest: str, function: Any, identity: int, file: str) -> UserCode:
+def _from_object(name: str, function: Any, identity: int, file: str) -> UserCode:
     plain = _unbound(function)
     if isinstance(plain, FunctionType):  # cloudpickle drops the file's name, which errors show
         plain.__code__ = plain.__code__.replace(co_filename=file)
-    return UserCode(name, digest, function, identity=identity)
-
-
-def _source(path: Path, name: str) -> _Source:
-    text = read_source(path)
-    helpers = helpers_beside(path.parent, text, {})
-    return _Source(path, text, name, {module: _digest(code) for module, code in helpers.items()})
+    return UserCode(name, function, identity=identity)
 
 
 def _from_source(source: _Source) -> UserCode:
-    path, text, name, expected = source
-    helpers = helpers_beside(path.parent, text, {})
-    for helper, digest in expected.items():
-        if helper not in helpers or _digest(helpers[helper]) != digest:
-            raise InputError(
-                f"{path.name} imports the module {helper}, which this worker lacks or has in "
-                f"another version. Make {path.parent} the same everywhere, or keep to one file."
-            )
-    version = _digest(text, *(helpers[module] for module in sorted(helpers)))
-    digest = _digest(version, name)
-    module = _run(path, text, tuple(helpers), version)
+    path, text, name = source
+    module = _run(path, text)
     if name and callable(function := getattr(module, name, None)):
-        return UserCode(name, digest, function, source)
+        return UserCode(name, function, source)
     if hasattr(module, name):
         kind = type(getattr(module, name)).__name__
         raise InputError(f"{path.name}:{name} must be a function, but its type is {kind}.")
@@ -253,22 +304,14 @@ def _from_source(source: _Source) -> UserCode:
 
 
 @cache
-def _run(path: Path, text: str, helpers: tuple[str, ...], version: str) -> ModuleType:
+def _run(path: Path, text: str) -> ModuleType:
     """Run a file as a script is run: it imports from its own folder, and imports afresh."""
-    module = ModuleType(FILE_MODULE + version)
+    module = ModuleType(FILE_MODULE + uuid4().hex)
     module.__file__ = str(path)
-    packages = _imported_by_files | set(map(top_name, helpers))
-    for name in users_modules():
-        if top_name(name) in packages:
-            del sys.modules[name]
+    beside = {entry.stem for entry in path.parent.glob("*")}
+    forget_modules([name for name in users_modules() if top_name(name) in beside])
     sys.modules[module.__name__] = module  # dataclasses and pickle look it up
-    if helpers:
-        sys.path.insert(0, str(path.parent))
-    invalidate_caches()
+    sys.path.insert(0, str(path.parent))
     with no_cached_bytecode(), user_errors(path.name):
         exec(compile(text, str(path), "exec", dont_inherit=True), vars(module))
     return module
-
-
-def _digest(*texts: str) -> str:
-    return hashlib.sha256(ascii(texts).encode()).hexdigest()[:DIGEST_LENGTH]

@@ -20,10 +20,11 @@ def out(tmp_path):
 def sweep(out):
     """Run a sweep of four small solves, or whatever the settings make of it."""
 
-    def run(out=out, force=False, scheduler=None, **settings):
+    def run(out=out, **settings):
+        how = {key: settings.pop(key, None) for key in ("force", "resume", "scheduler")}
         small = {"problem": "shaw", "n": 32, "method": "rcbl", "ell": "1,2", "reps": 2}
         sweeps = [Sweep(**small | settings)]
-        return run_sweeps(sweeps, out, force=force, scheduler=scheduler, progress=False)
+        return run_sweeps(sweeps, out, progress=False, **how)
 
     return run
 

@@ -1,17 +1,11 @@
 import pickle
-import subprocess
 import sys
-from functools import partial
 
 import numpy as np
 import pytest
-from scipy.sparse import eye_array
 
 from rbk_cli.errors import InputError
-from rbk_cli.files.matrix_file import MatrixFile
-from rbk_cli.gallery.values import given
-from rbk_cli.object_digest import code_digest
-from rbk_cli.user_code import load_code
+from rbk_cli.user_code import fresh_files, load_code
 
 SOURCE = "# é\ndef twice(z):\n    return 2 * z\n\nsize = 3\n"
 
@@ -56,17 +50,12 @@ def test_an_error_in_a_library_is_shown_at_the_users_line(load):
         code(np.zeros((2, 2)))
 
 
-def test_a_module_beside_the_file_is_part_of_it(load, tmp_path):
-    text = "from my_factor import K\ndef twice(z):\n    return K * z\n"
-    (tmp_path / "my_factor.py").write_text("K = 2")
-    first = load(text)
-    sent = pickle.dumps(first)
-    (tmp_path / "my_factor.py").write_text("K = 3")
-    second = load(text)
-    assert (first(1), second(1)) == (2, 3)
-    assert first.digest != second.digest
-    with pytest.raises(InputError, match=r"module my_factor.*another version"):
-        pickle.loads(sent)
+def test_a_module_beside_the_file_is_read_afresh_and_then_forgotten(load, tmp_path):
+    for k in (2, 3):
+        (tmp_path / "my_factor.py").write_text(f"K = {k}")
+        with fresh_files():
+            assert load("from my_factor import K\ndef twice(z):\n    return K * z\n")(1) == k
+        assert "my_factor" not in sys.modules
 
 
 def test_a_stray_file_does_not_replace_a_library(load, tmp_path):
@@ -78,56 +67,3 @@ def test_code_travels_without_its_file(load, tmp_path):
     sent = pickle.dumps(load(SOURCE))
     (tmp_path / "mine.py").unlink()
     assert pickle.loads(sent)(4) == 8
-
-
-CELL = """
-import numpy as np
-K, unused = 2, 7
-class Scale:
-    by = 1.5
-    def __call__(self, z): return self.by * z
-def helper(z): return Scale()(z) * np.arange(3) if "a" in {"a", "b", "c"} else 0
-def f(z, power=1): return sum(K * helper(z) ** power for _ in [0])
-"""
-
-
-def digest_of(cell):
-    namespace = {}
-    exec(cell, namespace)
-    return code_digest(namespace["f"])
-
-
-def test_an_objects_digest_follows_its_code_and_plain_constants():
-    edits = [("2, 7", "3, 7"), ("by * z", "by + z"), ("(3)", "(4)"), ("=1", "=2")]
-    assert len({digest_of(CELL), *(digest_of(CELL.replace(*edit)) for edit in edits)}) == 5
-    assert digest_of("\n# a note" + CELL.replace("2, 7", "2, 8")) == digest_of(CELL)
-
-
-def test_an_objects_digest_is_the_same_in_another_process():
-    show = "\nfrom rbk_cli.object_digest import code_digest\nprint(code_digest(f))"
-    found = subprocess.check_output([sys.executable, "-c", CELL + show], text=True)
-    assert found.strip() == digest_of(CELL)
-
-
-def test_what_code_changes_as_it_runs_is_no_edit():
-    namespace = {}
-    exec("n, log = 0, []\ndef f():\n    global n\n    n += 1\n    log.append(n)", namespace)
-    before = code_digest(namespace["f"])
-    namespace["f"]()
-    assert code_digest(namespace["f"]) == before
-
-
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda k: lambda z: k * z,
-        lambda k: partial(np.power, k),
-        lambda k: k * np.eye(3).T,
-        lambda k: k * eye_array(3),
-        lambda k: [[k]],
-        lambda k: MatrixFile(np.eye(1), [str(k)], "object"),
-    ],
-)
-def test_the_values_in_an_object_count(make):
-    first, again, other = (given("object", make(k)).digest for k in (1, 1, 2))
-    assert first == again != other

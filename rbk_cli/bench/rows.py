@@ -24,8 +24,7 @@ EIGH = "eigh"
 CHOLESKY = "Cholesky"
 SPSOLVE = "spsolve"
 ALL_OF_F = {"exp": "expm", "sqrt": "sqrtm", "log": "logm", "inv": "inv", "invsqrt": "inv of sqrtm"}
-_EIGH_OR_EXPM = "Dense expm or eigh"  # in the rows of version 0.2.0
-DIRECT = (EIGH, CHOLESKY, SPSOLVE, *ALL_OF_F.values(), _EIGH_OR_EXPM)  # no job has two of these
+DIRECT = (EIGH, CHOLESKY, SPSOLVE, *ALL_OF_F.values())  # no job has two of these
 PEERS = (EXPM_MULTIPLY, QUSPIN, KRYLOV_DEFAULT, KRYLOV_TUNED, *DIRECT)
 
 
@@ -63,13 +62,7 @@ COLUMNS = {
     "fastest": REAL,
     "upper_quartile": REAL,
 }
-_SPREAD = ("fastest", "upper_quartile")
 
 
 def read_rows(folder: Path) -> pd.DataFrame:
-    """Version 0.2.0 saved no spread, so its rows have NaN there."""
-    path = folder / "bench.csv"
-    columns = {name: kind for name, kind in COLUMNS.items() if name not in _SPREAD}
-    if set(_SPREAD) <= set(read_sheet(path, columns).header.cells):
-        columns = COLUMNS
-    return read_sheet(path, columns).frame().reindex(columns=list(COLUMNS))
+    return read_sheet(folder / "bench.csv", COLUMNS).frame()

@@ -11,6 +11,10 @@ from rbk_cli.memory import start_blas_within_limit
 from rbk_cli.version import __version__
 
 COMMANDS = ("run", "figures", "reproduce", "report", "apply", "problems", "bench")
+_INTERRUPTED = {
+    "run": "Interrupted. Finished solves are saved. To go on, repeat the command with --resume.",
+    "reproduce": "Interrupted. Finished solves are saved; the same command resumes.",
+}
 
 
 class _Commands(click.Group):
@@ -42,11 +46,7 @@ class _Commands(click.Group):
         except MemoryError as error:
             _leave(f"Error: out of memory. {error}".strip(), 1)
         except KeyboardInterrupt:
-            resumes = ctx.invoked_subcommand in ("run", "reproduce")
-            _leave(
-                "Interrupted." + " Finished solves are saved; the same command resumes." * resumes,
-                130,
-            )
+            _leave(_INTERRUPTED.get(str(ctx.invoked_subcommand), "Interrupted."), 130)
 
 
 def _leave(message: str, code: int) -> NoReturn:

@@ -123,12 +123,21 @@ from rbk_cli.kernels import KERNELS
 )
 @out_option("results/local")
 @click.option("--force", is_flag=True, help="Discard this command's saved rows and redo them.")
+@click.option(
+    "--resume",
+    is_flag=True,
+    help="Reuse the saved rows of your own method, f or operator. Without it they are solved "
+    "again, since the code or its data may have changed.",
+)
 @scheduler_option
-def run(config: str | None, out: Path, force: bool, scheduler: str | None, **flags: Any) -> None:
+def run(
+    config: str | None, out: Path, force: bool, resume: bool, scheduler: str | None, **flags: Any
+) -> None:
     """Time methods and block sizes on a problem, stopping by the paper's rule.
 
-    Each solve is saved as it finishes, and the same command resumes after an interruption. The
-    exit code is 0 once every solve is saved, converged or not. See docs/sweeps.md.
+    Each solve is saved as it finishes, and the same command resumes after an interruption. For
+    your own code, add --resume. The exit code is 0 once every solve is saved, converged or not. See
+    docs/sweeps.md.
 
     \b
     Examples:
@@ -147,7 +156,7 @@ def run(config: str | None, out: Path, force: bool, scheduler: str | None, **fla
     from rbk_cli.store.summary import describe_runs
     from rbk_cli.sweeps.sweep import run_sweeps
 
-    runs = run_sweeps([sweep], out, scheduler=scheduler, force=force)
+    runs = run_sweeps([sweep], out, scheduler=scheduler, force=force, resume=resume)
     click.echo(describe_runs(runs))
     if sweep.start == "random":
         click.echo(

@@ -20,6 +20,7 @@ from rbk_cli.memory import require_memory
 from rbk_cli.user_code import user_errors
 
 NOISE_LEVEL = 0.01
+_ROUNDING = 1e-8  # by which a problem may differ when another machine builds it
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,13 @@ def _matrix_and_vector(spec: ProblemSpec, seed: int, progress: bool) -> tuple[Ma
     inputs = spec.kept.take(seed) or read_inputs(definition, seed)
     if inputs.n != n:
         raise RunError(f"{spec.name} has {inputs.n} rows now, but had {n} when it was checked.")
+    with user_errors(spec.name):
+        repeats = not spec.sample or np.allclose(inputs.sample(), spec.sample, _ROUNDING, 0)
+    if not repeats:
+        raise RunError(
+            f"{spec.name} does not repeat: built again, it is another problem. Draw all random "
+            "numbers from rng, and give every worker the same data files."
+        )
     for notice in inputs.notices:
         tqdm.write(f"{spec.name}: {notice}", file=sys.stderr)
     source = inputs.A

@@ -1,5 +1,6 @@
 """The parts of a problem that rbk does not generate: from files, a user's function, or objects."""
 
+import hashlib
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -43,6 +44,22 @@ class Inputs:
         if sp.issparse(self.A):
             return int(self.A.data.nbytes + self.A.indices.nbytes)
         return self.A.nbytes if type(self.A) is np.ndarray else 0
+
+    def digest(self) -> str:
+        """Of the entries of A and b, and of how A is stored, which decides a product's cost."""
+        A, digest = self.A, hashlib.sha256()
+        arrays = [A.data, A.indices, A.indptr] if sp.issparse(A) else [A]
+        for array in (each for each in (*arrays, self.b) if isinstance(each, np.ndarray)):
+            digest.update(f"{array.dtype}{array.shape}{array.flags.c_contiguous}".encode())
+            for row in np.atleast_2d(array):  # no copy of a whole matrix
+                digest.update(row.tobytes())
+        return digest.hexdigest()
+
+    def sample(self) -> tuple[complex, ...]:
+        """Two numbers that stand for A and b. Unlike the digest, they hardly feel rounding."""
+        weights = np.random.default_rng(0).standard_normal((2, self.n))
+        product = as_operator(self.A, kernel="blas").apply(weights[:1])[0]
+        return tuple(weights[1] @ x for x in (product, self.b) if x is not None)
 
 
 class Kept:

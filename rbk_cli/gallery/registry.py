@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
 from rbk_cli.errors import InputError, unknown_name
 from rbk_cli.files.toml import read_toml
@@ -25,7 +26,14 @@ from rbk_cli.gallery.definition import (
 from rbk_cli.gallery.inputs import Inputs, Kept, file_checksums, is_symmetric, read_inputs
 from rbk_cli.gallery.values import Given
 from rbk_cli.shipped import shipped_folder
-from rbk_cli.user_code import UserCode, load_code, names_code, require_arguments, require_entrywise
+from rbk_cli.user_code import (
+    UserCode,
+    load_code,
+    names_code,
+    require_arguments,
+    require_entrywise,
+    user_errors,
+)
 
 _DENSE_WORK_ROWS = 3072  # a panel and a tile while MᵀM is formed, or the blocks of a reference
 _SERIES_ROW_BYTES = 128  # the few vectors of a series for the reference
@@ -36,10 +44,11 @@ _NETWORK_BYTES = 50_000_000
 class ProblemSpec:
     """All that is known of f(t·A + shift·I) b before A is built.
 
-    ``function`` and ``rhs`` are names without a folder. ``fingerprint`` changes with whatever
-    changes A, b or f, the seed apart; ``family`` is the same for every n. ``checksums`` maps file
-    names to their sha256. ``memory_bytes`` is the peak to build and hold the problem. Only
-    ``definition`` has paths of this machine.
+    ``function`` and ``rhs`` are names without a folder. ``fingerprint`` changes with the
+    settings and with stored entries; ``family`` is the same for every n. Neither can tell what a
+    user's f or operator does, so those set ``runs_code``. ``checksums`` maps file names to their
+    sha256. ``memory_bytes`` is the peak to build and hold the problem. Only ``definition`` has
+    paths of this machine.
     """
 
     name: str
@@ -56,6 +65,9 @@ class ProblemSpec:
     tol: float
     fingerprint: str
     family: str
+    runs_code: bool
+    sample: tuple[complex, ...]
+    """Of what a user's generator returned, to tell whether it does so again."""
     checksums: dict[str, str]
     memory_bytes: int
     definition: Definition
@@ -151,6 +163,12 @@ def _describe(name: str, definition: Definition, seed: int) -> ProblemSpec:
     if definition.rhs_file and rhs in (*RHS_NAMES, OWN_RHS):
         rhs = f"./{rhs}"
     f, contents = definition.function, list(checksums.values())
+    own, sample = list[str](), tuple[complex, ...]()
+    if inputs and isinstance(definition.generator, UserCode):
+        with user_errors(name):
+            own, sample = [inputs.digest()], inputs.sample()
+    elif inputs and any(isinstance(part, Given) for part in (definition.matrix, definition.rhs)):
+        contents.append(inputs.digest())
     return ProblemSpec(
         name=name,
         title=definition.title or name,
@@ -161,8 +179,10 @@ def _describe(name: str, definition: Definition, seed: int) -> ProblemSpec:
         shift=definition.shift,
         rhs=rhs,
         tol=definition.tol,
-        fingerprint=_fingerprint(replace(definition, n=definition.n or facts.n), contents),
+        fingerprint=_fingerprint(replace(definition, n=definition.n or facts.n), contents + own),
         family=_fingerprint(replace(definition, n=None), contents),
+        runs_code=isinstance(f, UserCode) or isinstance(inputs and inputs.A, LinearOperator),
+        sample=sample,
         checksums=checksums,
         definition=definition,
         kept=Kept(inputs),
@@ -193,7 +213,7 @@ def _fingerprint(definition: Definition, checksums: list[str]) -> str:
         del content[key]
     for key, value in content.items():
         if isinstance(value, UserCode | Given):
-            content[key] = value.digest
+            content[key] = str(value)
         elif isinstance(value, complex):
             content[key] = repr(value)
         elif value and (key == "matrix" or (key == "rhs" and definition.rhs_file)):

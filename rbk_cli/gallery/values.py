@@ -14,12 +14,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from rbk_cli.errors import InputError, unknown_name
-from rbk_cli.files.matrix_file import MatrixFile
 from rbk_cli.functions.callables import ScalarFunction
-from rbk_cli.object_digest import code_digest, content_digest
 from rbk_cli.user_code import UserCode, as_code
 
 _SWITCHES = {"true": True, "yes": True, "false": False, "no": False}
@@ -28,28 +25,18 @@ _WHOLE_DIGITS = 18  # so that it fits in 64 bits
 
 @dataclass(frozen=True)
 class Given:
-    """A matrix or vector that was passed as an object. ``digest`` stands for its content.
-
-    A ``LinearOperator`` shows no content, so the digest is of its code, and it has an ``identity``.
-    """
+    """A matrix or vector that was passed as an object. ``identity`` tells two of them apart."""
 
     name: str
-    digest: str
     value: Any = field(compare=False, repr=False)
-    identity: int = field(default=0, repr=False)
+    identity: int = field(repr=False)
 
     def __str__(self) -> str:
         return self.name
 
 
 def given(name: str, value: Any) -> Given:
-    if isinstance(value, Given):
-        return value
-    if isinstance(value, MatrixFile):
-        return Given(name, content_digest((value.A, "\n".join(value.labels or ()))), value)
-    if isinstance(value, np.ndarray | list | tuple) or sp.issparse(value):
-        return Given(name, content_digest(value), value)
-    return Given(name, code_digest(value), value, id(value))
+    return value if isinstance(value, Given) else Given(name, value, id(value))
 
 
 def is_graph(value: Any) -> bool:

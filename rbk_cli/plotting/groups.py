@@ -92,7 +92,7 @@ def split_groups(results: Results) -> list[Group]:
     }
     errors = results.true_errors[np.isfinite(results.true_errors["rel_error"])]
     versions = older_versions(results.runs, results.manifest)
-    ordered = _in_order(side_by_side(results.runs))
+    ordered = _in_order(side_by_side(results.runs, versions))
     firsts = _firsts([runs.iloc[0] for runs in ordered], versions)
     for runs in ordered:
         row, version = runs.iloc[0], int(versions[runs.index[0]])

@@ -4,10 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from rbk_cli.store.schema import VERSION_MARK, problem_fingerprints
+from rbk_cli.store.schema import POSED, VERSION_MARK, problem_fingerprints
 
-# Rows that agree in these pose one problem. If their fingerprints differ at one n, it was edited.
-POSED = ["problem", "seed", "function", "t", "shift", "rhs"]
 NEWEST = 0
 
 

@@ -24,8 +24,6 @@ from rbk_cli.store.schema import (
     MANIFEST,
     RUN_COLUMNS,
     RUNS,
-    SAMPLE_COLUMNS,
-    SAMPLES,
     SUMMARY,
     TRUE_ERROR_COLUMNS,
     TRUE_ERRORS,
@@ -34,7 +32,7 @@ from rbk_cli.store.schema import (
     read_saved,
 )
 from rbk_cli.store.summary import format_summary
-from rbk_cli.store.typed_csv import Columns, Sheet, format_header, format_rows
+from rbk_cli.store.typed_csv import Columns, format_header, format_rows
 
 _Addition = tuple[str, Columns, list[dict[str, Any]]]  # a file, its columns, and new rows
 
@@ -49,8 +47,6 @@ class Measurement:
     problem: dict[str, Any]
     failure: str = ""
     true_errors: list[dict[str, Any]] = field(default_factory=list)
-    samples: dict[str, str] = field(default_factory=dict)
-    """What the user's code gave, by the parts that ``samples.py`` names."""
 
 
 @dataclass(frozen=True)
@@ -68,16 +64,16 @@ def find_saved(folder: Path) -> Saved:
     """The solves in a folder. Refuses a folder to which rows could not be added safely."""
     sheets = read_saved(folder)
     for sheet in sheets:
-        sheet.values()
-        if sheet.header.cells != list(sheet.columns):
+        sheet.frame()
+        if list(sheet.cells) != list(sheet.columns):
             raise InputError(
                 f"columns were added to {sheet.path}, or moved, so rbk will not add rows to it. "
                 "Restore the file, or use another --out."
             )
     if (folder / SUMMARY).exists() and not any((folder / f).exists() for f in (RUNS, MANIFEST)):
         raise InputError(f"{folder / SUMMARY} is not rbk's and would be lost. Use another --out.")
-    untracked = set(sheets.history.cells("run_id")) - set(sheets.true_errors.cells("run_id"))
-    return Saved(set(sheets.runs.cells("run_id")), untracked)
+    untracked = set(sheets.history.cells["run_id"]) - set(sheets.true_errors.cells["run_id"])
+    return Saved(set(sheets.runs.cells["run_id"]), untracked)
 
 
 class Store:
@@ -106,7 +102,7 @@ class Store:
             # runs.csv goes first: without its line there, a solve's other lines are ignored.
             for sheet in read_saved(self._folder):
                 if sheet.path.name in (RUNS, HISTORY) or sheet.path.exists():
-                    _rewrite(sheet.only(run_id in solves for run_id in sheet.cells("run_id")))
+                    _replace(sheet.path, sheet.only(sheet.cells["run_id"].isin(solves)).content())
 
     def add(self, outcome: Measurement) -> None:
         """Save one solve whole, or not at all. One that is saved gains only its true errors."""
@@ -116,13 +112,8 @@ class Store:
         additions: list[_Addition] = [(TRUE_ERRORS, TRUE_ERROR_COLUMNS, outcome.true_errors)]
         with self._writing():
             if run_id not in self.saved.solves:
-                failures = [{"run_id": run_id, "cause": outcome.failure}] * bool(outcome.failure)
-                samples = [
-                    {"run_id": run_id, "part": part, "sample": sample}
-                    for part, sample in outcome.samples.items()
-                ]
+                failures = [{"run_id": run_id, "cause": outcome.failure}] if outcome.failure else []
                 additions += [
-                    (SAMPLES, SAMPLE_COLUMNS, samples),
                     (FAILURES, FAILURE_COLUMNS, failures),
                     (HISTORY, HISTORY_COLUMNS, outcome.history),
                     (RUNS, RUN_COLUMNS, [outcome.row | {"invocation": self._key}]),
@@ -134,6 +125,12 @@ class Store:
             self.saved.untracked.add(run_id)
         else:
             self.saved.untracked.discard(run_id)
+
+    def note_editions(self, editions: dict[str, int]) -> None:
+        """Those of the user's code in this command."""
+        self._invocation["editions"] = editions
+        with self._writing():
+            self._save_manifest()
 
     def recall(self, families: dict[str, str]) -> None:
         """Note that this command asked for these saved problems, by fingerprint and family."""
@@ -201,7 +198,7 @@ class Store:
             cause = getattr(error.__cause__ or error, "strerror", None) or error
             raise RunError(
                 f"cannot write to {self._folder}: {cause}. The {len(self.saved.solves)} solves "
-                "saved so far are safe; once that is mended, the same command resumes."
+                "saved so far are safe; once that is mended, repeat the command with --resume."
             ) from error
 
 
@@ -224,11 +221,6 @@ def open_store(folder: Path, command: str, *, cluster: bool) -> Iterator[Store]:
                 store.close()
             raise
         store.close()
-
-
-def _rewrite(sheet: Sheet) -> None:
-    lines = (sheet.header, *sheet.lines)
-    _replace(sheet.path, b"".join(line.raw if line.ended else line.raw + b"\n" for line in lines))
 
 
 def _replace(path: Path, content: bytes) -> None:

@@ -15,12 +15,22 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rbk_cli.errors import InputError
-from rbk_cli.store.typed_csv import COUNT, REAL, TEXT, WHOLE, ColumnType, Sheet, keyword, read_sheet
+from rbk_cli.store.typed_csv import (
+    COUNT,
+    REAL,
+    TEXT,
+    WHOLE,
+    Columns,
+    ColumnType,
+    Sheet,
+    keyword,
+    read_sheet,
+)
 
 FORMAT_VERSION = 1
 RUNS, HISTORY, SUMMARY, MANIFEST = "runs.csv", "history.csv", "summary.csv", "manifest.json"
 # These are made when they are first needed.
-TRUE_ERRORS, FAILURES, SAMPLES = "true_errors.csv", "failures.csv", "samples.csv"
+TRUE_ERRORS, FAILURES = "true_errors.csv", "failures.csv"
 RUN_ID_LENGTH = 17
 _RUN_ID = re.compile(f"r[0-9a-f]{{{RUN_ID_LENGTH - 1}}}")
 
@@ -28,7 +38,7 @@ RETURNED = "returned"  # SciPy's methods and users' give x, and do not say wheth
 EXHAUSTED = "exhausted"  # a start without b ran out of directions before its space held b
 STATUSES = ("converged", "stagnated", "max_steps", "failed", RETURNED, EXHAUSTED)
 NO_BLOCK_SIZE = 0  # in the column ell
-VERSION_MARK = "+"  # in a fingerprint, between the problem's digest and a user's method's
+VERSION_MARK = "+"  # in a fingerprint, between the problem's digest and a user's method's edition
 
 
 def _write_scalar(number: complex) -> str:
@@ -76,7 +86,6 @@ HISTORY_COLUMNS = {"run_id": RUN_COLUMNS["run_id"], "step": WHOLE, "rdbi": REAL,
 # These lines may be added to a solve that is already saved, so they too end with the id.
 TRUE_ERROR_COLUMNS = {"step": WHOLE, "rel_error": REAL, "run_id": RUN_COLUMNS["run_id"]}
 FAILURE_COLUMNS = {"run_id": RUN_COLUMNS["run_id"], "cause": TEXT}
-SAMPLE_COLUMNS = {"run_id": RUN_COLUMNS["run_id"], "part": TEXT, "sample": TEXT}
 
 # Rows may be pooled only if they agree in these, and in method and ell.
 SETTING_COLUMNS = [
@@ -97,6 +106,8 @@ SETTING_COLUMNS = [
     "fingerprint",
     "environment",
 ]
+# Rows that agree in these pose one problem. If their fingerprints differ at one n, it was edited.
+POSED = ["problem", "seed", "function", "t", "shift", "rhs"]
 PAPER_SETTINGS = {"reorth": "none", "start": "with-b", "kernel": "full", "max_basis": 0}
 
 
@@ -116,30 +127,21 @@ class Sheets(NamedTuple):
     history: Sheet
     true_errors: Sheet
     failures: Sheet
-    samples: Sheet
 
 
 def problem_fingerprints(runs: pd.DataFrame) -> pd.Series:
     return runs["fingerprint"].map(lambda text: text.partition(VERSION_MARK)[0])
 
 
-def method_digests(runs: pd.DataFrame) -> pd.Series:
-    """Empty for the methods that are not a user's."""
-    return runs["fingerprint"].map(lambda text: text.partition(VERSION_MARK)[2])
-
-
-def side_by_side(runs: pd.DataFrame) -> pd.DataFrame:
+def side_by_side(runs: pd.DataFrame, versions: pd.Series | int = 0) -> pd.DataFrame:
     """The rows with the problem's own fingerprint, so that all methods share their settings.
 
-    Versions of a user's method stay apart by name: ``mine v1``, ``mine v2``, oldest first.
+    Of a user's method, only the newest edition on each of the problem's ``versions`` is kept.
     """
-    digest = method_digests(runs)
-    if not any(digest):
-        return runs
-    version = digest.groupby(runs["method"]).transform(lambda one: one.factorize()[0] + 1)
-    edited = version.groupby(runs["method"]).transform("max") > 1
-    method = runs["method"].mask(edited, runs["method"] + " v" + version.astype(str))
-    return runs.assign(fingerprint=problem_fingerprints(runs), method=method)
+    edition = runs["fingerprint"].map(lambda text: text.partition(VERSION_MARK)[2])
+    cases = runs.assign(edition=edition, version=versions).groupby([*POSED, "version", "method"])
+    newest = runs[edition == cases["edition"].transform("last")]
+    return newest.assign(fingerprint=problem_fingerprints(newest))
 
 
 def find_result_folders(root: str | Path) -> list[Path]:
@@ -155,41 +157,31 @@ def load_results(folder: str | Path) -> Results:
     read_manifest(folder)  # a newer format is refused before its columns are looked at
     if not (folder / RUNS).is_file():
         raise InputError(f"{folder} has no {RUNS}. `rbk run --out {folder}` makes one.")
-    runs, history, true_errors, failures, _ = (sheet.frame() for sheet in read_saved(folder))
+    runs, history, true_errors, failures = (sheet.frame() for sheet in read_saved(folder))
     return Results(runs, history, true_errors, failures, read_manifest(folder))
 
 
 def read_saved(folder: Path) -> Sheets:
     """The lines that belong to saved solves."""
-    runs = read_sheet(folder / RUNS, RUN_COLUMNS)
-    appendable = runs.header.cells == list(RUN_COLUMNS)
-    runs = runs.only(
-        line.ended or not appendable or len(run_id) >= RUN_ID_LENGTH
-        for line, run_id in zip(runs.lines, runs.cells("run_id"), strict=True)
-    )
-    saved: set[str] = set()
-    for line, run_id in zip(runs.lines, runs.cells("run_id"), strict=True):
-        if run_id and run_id in saved:
-            raise runs.damaged(line, f"the solve {run_id} is listed twice")
-        saved.add(run_id)
-    errors = _belonging(read_sheet(folder / TRUE_ERRORS, TRUE_ERROR_COLUMNS), saved)
-    history = _belonging(read_sheet(folder / HISTORY, HISTORY_COLUMNS), saved)
-    cut_short = Counter(history.cells("run_id")) - Counter(errors.cells("run_id"))
-    return Sheets(
-        runs,
-        history,
-        errors.only(run_id not in cut_short for run_id in errors.cells("run_id")),
-        _belonging(read_sheet(folder / FAILURES, FAILURE_COLUMNS), saved),
-        _belonging(read_sheet(folder / SAMPLES, SAMPLE_COLUMNS), saved),
-    )
+    runs = read_sheet(folder / RUNS, RUN_COLUMNS, _RUN_ID.pattern)
+    saved = runs.cells["run_id"]
+    if (twice := saved.duplicated() & (saved != "")).any():
+        raise runs.damaged(twice, f"the solve {saved[twice].iloc[0]} is listed twice")
 
+    def belonging(name: str, columns: Columns) -> Sheet:
+        """A line with a mangled id is kept, to be refused as damage and not dropped."""
+        sheet = read_sheet(folder / name, columns, _RUN_ID.pattern)
+        ids = sheet.cells["run_id"]
+        mangled = [one for one in ids.unique() if not _RUN_ID.fullmatch(one)]
+        return sheet.only(ids.isin([*saved, *mangled]))
 
-def _belonging(sheet: Sheet, saved: set[str]) -> Sheet:
-    """A whole line with a mangled id is kept, to be refused as damage and not dropped."""
-    return sheet.only(
-        run_id in saved or (line.ended and not _RUN_ID.fullmatch(run_id))
-        for line, run_id in zip(sheet.lines, sheet.cells("run_id"), strict=True)
+    history, errors = (
+        belonging(HISTORY, HISTORY_COLUMNS),
+        belonging(TRUE_ERRORS, TRUE_ERROR_COLUMNS),
     )
+    cut_short = Counter(history.cells["run_id"]) - Counter(errors.cells["run_id"])
+    errors = errors.only(~errors.cells["run_id"].isin(cut_short))
+    return Sheets(runs, history, errors, belonging(FAILURES, FAILURE_COLUMNS))
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from charset_normalizer import from_bytes
 
 from rbk_cli.errors import InputError
-from rbk_cli.files.text.decoding import as_western, marked_encoding
 from rbk_cli.files.text.formula_guard import protect, unprotect
-from rbk_cli.files.text.table import SEPARATOR_HINT
 
+_NO_ROW = re.compile(r'[\s",;|]*|"?sep=."?', re.IGNORECASE)  # blank, or Excel's hint
+_PARTS_OF_CHARACTERS = bytes(range(128, 256))  # a write may have stopped within one
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -91,148 +92,95 @@ def format_rows(columns: Columns, rows: Iterable[Mapping[str, Any]]) -> bytes:
 
 
 @dataclass(frozen=True)
-class Line:
-    number: int
-    raw: bytes
-    cells: list[str]
-
-    @property
-    def ended(self) -> bool:
-        return self.raw.endswith((b"\n", b"\r"))
-
-
-@dataclass(frozen=True)
 class Sheet:
-    """A file's lines as they were saved, so that rewriting it changes none of those it keeps.
-
-    Those of a file in another encoding or dialect are in rbk's own, so that rows can follow them.
-    """
+    """The cells of a file as text, indexed by line. Numbers have decimal points."""
 
     path: Path
     columns: Columns
-    header: Line
-    lines: list[Line]
+    cells: pd.DataFrame
 
-    def cells(self, column: str) -> list[str]:
-        """One cell for each line; empty where the line is too short."""
-        index = self.header.cells.index(column)
-        return [line.cells[index] if index < len(line.cells) else "" for line in self.lines]
+    def only(self, keep: pd.Series) -> "Sheet":
+        return Sheet(self.path, self.columns, self.cells[keep])
 
-    def only(self, keep: Iterable[bool]) -> "Sheet":
-        lines = [line for line, kept in zip(self.lines, keep, strict=True) if kept]
-        return Sheet(self.path, self.columns, self.header, lines)
-
-    def values(self) -> dict[str, list[Any]]:
-        """The values in each column. A damaged line is refused."""
-        width = len(self.header.cells)
-        for line in self.lines:
-            if len(line.cells) != width:
-                raise self.damaged(line, f"it has {len(line.cells)} cells, not {width}")
-        return {name: self._column(name) for name in self.columns}
+    def content(self) -> bytes:
+        """As rbk writes it, whatever dialect it was read from. No value changes."""
+        return str(self.cells.to_csv(index=False, lineterminator="\n")).encode()
 
     def frame(self) -> pd.DataFrame:
+        """The values. A damaged line is refused."""
         series = {}
-        for name, values in self.values().items():
-            dtype = self.columns[name].dtype
-            series[name] = pd.Series(values, dtype=dtype if values else dtype or "int64")
+        for name, kind in self.columns.items():
+            values = {cell: self._read(name, cell) for cell in self.cells[name].unique()}
+            dtype = kind.dtype if values else kind.dtype or "int64"
+            series[name] = pd.Series([values[cell] for cell in self.cells[name]], dtype=dtype)
         return pd.DataFrame(series)
 
-    def damaged(self, line: Line, cause: str) -> InputError:
+    def damaged(self, where: pd.Series, cause: str) -> InputError:
         return InputError(
-            f"{self.path}, line {line.number}: {cause}. Mend or delete that line, "
+            f"{self.path}, line {where.idxmax()}: {cause}. Mend or delete that line, "
             "or restore the file as rbk wrote it."
         )
 
-    def _column(self, column: str) -> list[Any]:
+    def _read(self, column: str, cell: str) -> Any:
         kind = self.columns[column]
-        values = []
-        for line, cell in zip(self.lines, self.cells(column), strict=True):
-            try:
-                values.append(kind.read(cell))
-            except ValueError:
-                raise self.damaged(line, f"{column} is {cell!r:.40}, not {kind.name}") from None
-        return values
+        try:
+            return kind.read(cell)
+        except ValueError:
+            cause = f"{column} is {cell!r:.40}, not {kind.name}"
+            raise self.damaged(self.cells[column] == cell, cause) from None
 
 
-def read_sheet(path: Path, columns: Columns) -> Sheet:
-    """The lines of ``path`` that are not blank. A missing or empty file has none."""
+def read_sheet(path: Path, columns: Columns, whole_line: str = "") -> Sheet:
+    """The lines of ``path`` that are not blank. A missing or empty file has none.
+
+    A last line that has no end is left out, unless it holds the pattern ``whole_line``.
+    """
     try:
-        content = path.read_bytes()
+        content = path.read_bytes().rstrip(_PARTS_OF_CHARACTERS)
     except FileNotFoundError:
         content = b""
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
-    raws = _in_utf8(path, content or format_header(columns)).splitlines(keepends=True)
-    texts = [_decode(path, number, raw) for number, raw in enumerate(raws, 1)]
-    # No column's name holds a delimiter, so the header shows which one the file has.
-    first = next((text for text in texts if re.search(r"\w", text)), "")
-    hint = SEPARATOR_HINT.fullmatch(first)
-    delimiter = hint[1] if hint else max(",;\t|", key=first.count)
-    lines = [
-        Line(number, raw, _split(path, number, text, delimiter))
-        for number, (raw, text) in enumerate(zip(raws, texts, strict=True), 1)
-        if not (hint and text == first)
-    ]
-    filled = [line for line in lines if any(line.cells)]
-    header, *rows = filled or [Line(1, b"", [])]
+    lines = re.split("\r\n?|\n", _decoded(path, content or format_header(columns)).rstrip("\x1a"))
+    if len(lines) > 1 and (lines[-1].count('"') % 2 or not re.search(whole_line, lines[-1])):
+        del lines[-1]
+    cells = _parsed(path, lines)
     spelling = {name.lower(): name for name in columns}
-    header = Line(header.number, header.raw, [spelling.get(c.lower(), c) for c in header.cells])
+    cells.columns = [spelling.get(name.lower(), name) for name in cells.columns]
     for name in columns:
-        if header.cells.count(name) != 1:
+        if list(cells.columns).count(name) != 1:
             raise _resaved(path, f"its first line must name the column {name!r} once")
-    return _in_own_dialect(Sheet(path, columns, header, rows), delimiter)
+    numeric = [name for name, kind in columns.items() if kind.dtype != "str"]
+    numbers = " ".join(cells[numeric].to_numpy().ravel())
+    if "," in numbers:
+        if "." in numbers and (cell := next(filter(_THOUSANDS.fullmatch, numbers.split()), None)):
+            raise _resaved(path, f"it has both decimal marks, so {cell!r} could mean thousands")
+        cells[numeric] = cells[numeric].replace(",", ".", regex=True)
+    return Sheet(path, columns, cells)
 
 
-def _in_utf8(path: Path, content: bytes) -> bytes:
-    encoding = marked_encoding(content) or "utf-8"
+def _decoded(path: Path, content: bytes) -> str:
+    found = from_bytes(
+        content, cp_isolation=["utf_8", "utf_16", "utf_16_be", "utf_16_le", "cp1252"]
+    ).best()
+    if found is None:
+        raise _resaved(path, "it is not text in Unicode or cp1252")
+    return str(found)
+
+
+def _parsed(path: Path, lines: list[str]) -> pd.DataFrame:
+    filled = {k: line for k, line in enumerate(lines, 1) if not _NO_ROW.fullmatch(line)}
+    # No column's name holds a delimiter, so the header shows which one the file has.
+    delimiter = max(",;\t|", key=next(iter(filled.values()), "").count)
+    text = io.StringIO("\n".join(filled.values()) or "nothing")
     try:
-        if encoding != "utf-8":
-            return content.decode(encoding).encode()
-    except UnicodeError:
-        raise _resaved(path, f"it is not valid {encoding}") from None
-    if content.isascii():
-        return content
-    return as_western(content.decode(errors="surrogateescape")).encode(errors="surrogateescape")
-
-
-def _decode(path: Path, number: int, raw: bytes) -> str:
-    # An unended line may have been cut off inside a character.
-    errors = "strict" if raw.endswith((b"\n", b"\r")) else "replace"
-    try:
-        return raw.decode(errors=errors).removeprefix("\ufeff").rstrip("\r\n\x1a")
-    except UnicodeDecodeError:
-        raise _resaved(path, f"line {number} is not UTF-8 text") from None
-
-
-def _split(path: Path, number: int, text: str, delimiter: str) -> list[str]:
-    reader = csv.reader([text], delimiter=delimiter, skipinitialspace=True)
-    try:
-        return [cell.strip() for cell in (next(reader) if '"' in text else text.split(delimiter))]
-    except csv.Error:
-        raise _resaved(path, f"line {number} is not a row of cells") from None
-
-
-def _in_own_dialect(sheet: Sheet, delimiter: str) -> Sheet:
-    """The sheet with commas between its cells and points in its numbers."""
-    numeric = {
-        sheet.header.cells.index(name)
-        for name, kind in sheet.columns.items()
-        if kind.dtype != "str"
-    }
-    numbers = [cell for line in sheet.lines for i, cell in enumerate(line.cells) if i in numeric]
-    commas, points = (any(mark in cell for cell in numbers) for mark in ",.")
-    if commas and points and (cell := next(filter(_THOUSANDS.fullmatch, numbers), None)):
-        raise _resaved(sheet.path, f"it has both decimal marks, so {cell!r} could mean thousands")
-    if delimiter == "," and not commas:
-        return sheet
-
-    def respell(line: Line) -> Line:
-        cells = [c.replace(",", ".") if i in numeric else c for i, c in enumerate(line.cells)]
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n" * line.ended).writerow(cells)
-        return Line(line.number, text.getvalue().encode(), cells)
-
-    return Sheet(sheet.path, sheet.columns, respell(sheet.header), list(map(respell, sheet.lines)))
+        rows = pd.read_csv(
+            text, sep=delimiter, header=None, dtype=object, na_filter=False, skipinitialspace=True
+        ).map(str.strip)
+        rows.index = list(filled) or [1]
+    except ValueError as error:
+        raise _resaved(path, str(error).strip().rstrip(".")) from None
+    return rows[1:].set_axis(list(rows.iloc[0]), axis="columns")
 
 
 def _resaved(path: Path, cause: str) -> InputError:

@@ -20,6 +20,7 @@ def sweep(
     config: str | Path | None = None,
     out: str | Path = "results/local",
     force: bool = False,
+    resume: bool = False,
     scheduler: str | None = None,
     progress: bool = True,
     **settings: Any,
@@ -34,9 +35,12 @@ def sweep(
     config
         A TOML file of settings, or the name of a shipped config. A keyword beats the file.
     out
-        The result folder. Solves that it already holds are not repeated.
+        The result folder. Solves that it already holds are not repeated, unless they ran your own
+        method, f or operator.
     force
         Whether to discard this call's saved rows and solve them again.
+    resume
+        Whether to reuse those too. Pass it only if your code and its data are unchanged.
     scheduler
         The address of a Dask scheduler whose workers are to solve.
     progress
@@ -53,7 +57,9 @@ def sweep(
         This call's rows of ``runs.csv``, whether they were saved before or are new.
     """
     asked = load_config(config, problem=problem, **settings)
-    return run_sweeps([asked], out, scheduler=scheduler, force=force, progress=progress)
+    return run_sweeps(
+        [asked], out, scheduler=scheduler, force=force, resume=resume, progress=progress
+    )
 
 
 def load_results(folder: str | Path, table: str = "runs") -> pd.DataFrame:

@@ -1,18 +1,19 @@
 """The client's side of a sweep on dask.distributed. Jobs go out, and rows come back."""
 
+import asyncio
 import logging
 import pickle
 import sys
 import warnings
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 from uuid import uuid4
 
-from distributed import Client, Future, KilledWorker
+from distributed import Client, Future, KilledWorker, Security, comm
 from distributed.comm import CommClosedError
 from distributed.utils import silence_logging_cmgr
 from tqdm import tqdm
@@ -26,13 +27,12 @@ from rbk_cli.store.machine import (
     solver_version,
 )
 from rbk_cli.sweeps import shipping, worker
-from rbk_cli.sweeps.connection import open_client
 from rbk_cli.sweeps.plan import Job
 
 CONNECT_SECONDS = 4
 _QUIET_SECONDS = 1  # after which the client asks whether any worker is left
 _News = tuple[str, int, bytes | Future]
-_RESUME = "The rows saved so far are safe, and the same command resumes."
+_RESUME = "The rows saved so far are safe, and the same command with --resume goes on."
 
 
 class ClusterRunner:
@@ -40,7 +40,6 @@ class ClusterRunner:
 
     def __init__(self, client: Client) -> None:
         self._client = client
-        self._command = uuid4().hex  # a worker keeps code and problems for one command only
         self._workers: dict[str, Environment] = {}
         # A job's batch and position, with its pickled outcome or else its failed future.
         self._news: SimpleQueue[_News] = SimpleQueue()
@@ -77,10 +76,6 @@ class ClusterRunner:
     def check(self, jobs: Sequence[Job]) -> None:
         """Memory and data are each worker's own; it checks them before it builds a problem."""
 
-    def release(self) -> None:
-        """Have the workers build their next problem anew."""
-        self._command = uuid4().hex
-
     def run(self, jobs: Sequence[Job]) -> Generator[Measurement, None, None]:
         """Each job's outcome once, as it finishes. Dask redoes the jobs of a worker that dies."""
         batch, pickled = uuid4().hex, pickle.dumps(shipping.pack(list(jobs)))
@@ -92,7 +87,7 @@ class ClusterRunner:
                 warnings.filterwarnings("ignore", "Sending large graph")
                 shared = self._client.submit(bytes, pickled, pure=False)
             for position in range(len(jobs)):
-                task = solver_version(), (self._command, batch, shared, position)
+                task = solver_version(), (batch, shared, position)
                 future = self._client.submit(worker.solve, *task, pure=False, priority=-position)
                 future.add_done_callback(partial(self._report_failure, batch, position))
                 pending[position] = future
@@ -144,7 +139,7 @@ def _received(outcome: bytes | Future) -> Measurement:
 @contextmanager
 def connect(address: str) -> Iterator[ClusterRunner]:
     """A runner on the scheduler at ``address``, whose present workers all have this rbk."""
-    client = open_client(address, CONNECT_SECONDS)
+    client = _open_client(address)
     # Dask logs tracebacks for the failures that we report in a line.
     with silence_logging_cmgr(logging.CRITICAL), client:
         try:
@@ -153,3 +148,28 @@ def connect(address: str) -> Iterator[ClusterRunner]:
             if client.status == "running":
                 with suppress(OSError):
                     client.run(worker.release, on_error="ignore")
+
+
+def _open_client(address: str) -> Client:
+    # Given no address, Dask would start a cluster of its own.
+    if not address.rpartition(":")[2].isdecimal():
+        raise InputError(
+            f"--scheduler must be an address such as tcp://host:8786, not {address!r}."
+        )
+    try:
+        with ThreadPoolExecutor(1) as thread:  # in Jupyter, this thread has its own event loop
+            thread.submit(asyncio.run, _greet(address)).result()
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # another protocol's greeting can make Dask raise anything
+        cause = " ".join(f"{error} {error.__cause__ or ''}".split()) or "no answer in time"
+        raise RunError(
+            f"no Dask scheduler answered at {address}: {cause.rstrip('.')}. Check the address "
+            "and Dask's TLS settings, or start one with `dask scheduler`."
+        ) from None
+
+
+async def _greet(address: str) -> None:
+    """``Client`` waits for ever on a port that accepts and is silent, such as the dashboard's."""
+    greeting = comm.connect(address, CONNECT_SECONDS, **Security().get_connection_args("client"))
+    # Dask's own deadline must come first, since its error holds the cause.
+    await (await asyncio.wait_for(greeting, 1.25 * CONNECT_SECONDS)).close()

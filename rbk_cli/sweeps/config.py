@@ -110,7 +110,7 @@ def _read_settings(path: Path) -> dict[str, Any]:
             raise InputError("this defines a problem, not a sweep. Give it to --problem.")
         for key, value in table.items():
             name = values.key_name(key)
-            if name in ("out", "force", "scheduler", "config"):
+            if name in ("out", "force", "resume", "scheduler", "config"):
                 raise InputError(f"{key!r} is not a config key. Give it as the flag --{name}.")
             if name not in _CONVERTERS:
                 raise unknown_name("config key", key, map(flag_name, _CONVERTERS))

@@ -3,10 +3,10 @@
 import hashlib
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
-from typing import Any, Literal
+from itertools import chain, count, product
+from typing import Any
 
 import numpy as np
 
@@ -43,11 +43,8 @@ class Job:
     guest: Guest | None = None
     """The method, if it is not one of rbk's."""
     rep: int = 0
-    problem_version: str = ""
-    method_version: str = ""
-    """Each stands in the row for the digest, once ``versions.py`` has checked the code."""
-    purpose: Literal["time", "repeat", "describe"] = "time"
-    """A check repeats a saved solve with no warm-up, or describes the problem with no solve."""
+    method_edition: str = ""
+    """For a user's method. See ``editions.py``."""
 
     @property
     def code(self) -> UserCode | None:
@@ -59,11 +56,6 @@ class Job:
         """The functions and objects that the user gave for the problem."""
         parts = vars(self.spec.definition).values()
         return [part for part in parts if isinstance(part, UserCode | Given)]
-
-    @property
-    def problem_runs_code(self) -> bool:
-        """Whether A, b or f can change while the fingerprint stays the same."""
-        return any(isinstance(part, UserCode) or part.identity for part in self.users_parts)
 
     @property
     def tracks_error(self) -> bool:
@@ -86,9 +78,7 @@ class Job:
     def identity(self, key: str, environment: Environment) -> dict[str, Any]:
         """The columns that are known before the solve, were it to run in ``environment``."""
         spec, sweep = self.spec, self.sweep
-        fingerprint = self.problem_version or spec.fingerprint
-        if self.code:
-            fingerprint += VERSION_MARK + (self.method_version or self.code.digest)
+        fingerprint = spec.fingerprint + (VERSION_MARK + self.method_edition if self.code else "")
         row = {
             "problem": spec.name,
             "n": spec.n,
@@ -129,9 +119,12 @@ def plan_jobs(sweeps: Sequence[Sweep]) -> list[list[Job]]:
     solves = 0
     for sweep in sweeps:
         chosen = _named_methods(sweep)
+        names: dict[Any, str] = {}
         for problem, n in product(sweep.problem, sweep.n or [None]):
             _release_if_large(specs)
-            specs.append(spec := _find_spec(sweep, problem, n))
+            spec = _find_spec(sweep, problem, n)
+            name = names.setdefault(problem, _unused(spec.name, names.values()))
+            specs.append(spec := replace(spec, name=name))
             for job in _cases(sweep, spec, chosen):
                 _require_basis_settings(job)
                 cases.setdefault(job.problem_key, []).append(job)
@@ -177,6 +170,12 @@ def _find_spec(sweep: Sweep, problem: Any, n: int | None) -> ProblemSpec:
     return find_problem(
         problem, seed=sweep.seed, n=n, undirected=sweep.undirected or None, **settings
     )
+
+
+def _unused(name: str, taken: Collection[str]) -> str:
+    """Two problems of one name would pass for two versions of one."""
+    names = chain([name], (f"{name}-{number}" for number in count(2)))
+    return next(each for each in names if each not in taken)
 
 
 def _release_if_large(specs: list[ProblemSpec]) -> None:

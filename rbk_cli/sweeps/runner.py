@@ -10,7 +10,6 @@ from typing import Any, Protocol
 import numpy as np
 from tqdm import tqdm
 
-from rbk_cli.errors import InputError
 from rbk_cli.functions.callables import scalar_function
 from rbk_cli.functions.named import find_function
 from rbk_cli.functions.projected import Target, UndefinedError
@@ -20,16 +19,12 @@ from rbk_cli.kernels.threads import use_threads
 from rbk_cli.paper.rdbi import Solve, solve_by_rdbi
 from rbk_cli.store.folder import Measurement
 from rbk_cli.store.machine import Environment, describe_environment, environment_key
-from rbk_cli.store.samples import FUNCTION, MATRIX, OPERATOR, SOLUTION, probe, sample
 from rbk_cli.store.schema import RETURNED
-from rbk_cli.sweeps.config import Sweep
 from rbk_cli.sweeps.guests import Call, Guest, GuestError, Returned, run_guest
 from rbk_cli.sweeps.plan import Job, require_room
-from rbk_cli.user_code import UserCode, user_errors
+from rbk_cli.user_code import user_errors
 
 _WARM_UP_STEPS = 3  # the first step at which RDBI is tested, so every part of a solve has run
-_SAMPLE_STEPS = 20  # of the solve that shows a user's f, even where there is no reference
-_SAMPLE_TOL = 1e-14  # so that a step more or less changes that solve's x by rounding alone
 _COSTLY_ENTRIES = 2**24  # from here on, a dense product costs far more than the rest of a step
 _MEASURED = ("steps", "rdbi", "rel_error", "time_s", "matvecs")
 
@@ -38,7 +33,6 @@ class LoadedProblem:
     """A problem in memory, and which of its code paths have been warmed up."""
 
     def __init__(self, job: Job, environment: Environment, progress: bool = False) -> None:
-        self.key = job.problem_key
         self._environment = environment
         self._environment_key = environment_key(environment)
         self._problem: Problem = build_problem(job.spec, job.sweep.seed, progress=progress)
@@ -46,12 +40,9 @@ class LoadedProblem:
         self._function = find_function(f) if isinstance(f, str) else scalar_function(f)
         self._operators: dict[str, Operator] = {}
         self._warm: set[tuple[Any, ...]] = set()
-        self._samples = self._sample_problem(job) if job.problem_runs_code else {}
 
     def warm_up(self, job: Job) -> None:
         """Compile and load what ``job`` needs, so that its time is the solve's alone."""
-        if job.purpose != "time":
-            return
         sweep = job.sweep
         costly = job.spec.dense and job.spec.n**2 >= _COSTLY_ENTRIES
         path = (sweep.kernel, job.method, sweep.reorth, sweep.start, sweep.max_basis)
@@ -78,9 +69,7 @@ class LoadedProblem:
         }
         row = job.identity(self._environment_key, self._environment)
         row |= dict.fromkeys(_MEASURED, math.nan)
-        blank = Measurement(row, [], self._environment, about, samples=self._samples)
-        if job.purpose == "describe":
-            return blank
+        blank = Measurement(row, [], self._environment, about)
         try:
             if job.guest:
                 return self._measure_guest(job, job.guest, blank)
@@ -131,24 +120,7 @@ class LoadedProblem:
             "status": RETURNED,
             "matvecs": returned.matvecs,
         }
-        own = {SOLUTION: sample(returned.x)} if guest.code else {}
-        return replace(blank, row=row, samples=blank.samples | own)
-
-    def _sample_problem(self, job: Job) -> dict[str, str]:
-        """A user's f is sampled through f(A)b, and so at just the numbers where it matters."""
-        plain = Sweep(job.sweep.problem, seed=job.sweep.seed, kernel="blas", reorth="full")
-        method = "rcbl" if job.spec.hermitian else "rcba"
-        short, b = Job(job.spec, plain, method, ell=1, tol=_SAMPLE_TOL), self._problem.b
-        op = self._operator(short)
-        [product] = op.apply(probe(len(b)).astype(op.dtype)[np.newaxis])
-        part = OPERATOR if op.kind == "implicit" else MATRIX
-        samples = {part: sample(product, b, _storage(self._problem.A))}
-        if isinstance(job.spec.definition.function, UserCode):
-            found = [] if self._problem.reference is None else [self._problem.reference]
-            with suppress(UndefinedError, InputError):  # the sweep's own solves report these
-                found.append(self._solve(short, _SAMPLE_STEPS).x)
-            samples[FUNCTION] = sample(*found)
-        return samples
+        return replace(blank, row=row)
 
     def _is_new(self, *path: Any) -> bool:
         new = path not in self._warm
@@ -198,13 +170,6 @@ class LoadedProblem:
         )
 
 
-def _storage(A: Any) -> np.ndarray:
-    """How A is held, which decides the cost of a product."""
-    by_rows = isinstance(A, np.ndarray) and A.flags.c_contiguous
-    entries = A.size if isinstance(A, np.ndarray) else getattr(A, "nnz", 0)
-    return np.array([entries, by_rows, np.dtype(A.dtype).itemsize], float)
-
-
 class Runner(Protocol):
     """Where jobs are run: ``LocalRunner``, or ``ClusterRunner``."""
 
@@ -214,8 +179,6 @@ class Runner(Protocol):
 
     def run(self, jobs: Sequence[Job]) -> Generator[Measurement, None, None]: ...
 
-    def release(self) -> None: ...
-
 
 class LocalRunner:
     """Runs a sweep's jobs here, one after another."""
@@ -223,7 +186,6 @@ class LocalRunner:
     def __init__(self, progress: bool) -> None:
         self._progress = progress
         self._environment = describe_environment()
-        self._loaded: LoadedProblem | None = None
 
     def environments(self, manifest: dict[str, Any]) -> dict[str, Environment]:
         """The environments whose saved rows count as done: only this one."""
@@ -231,25 +193,13 @@ class LocalRunner:
 
     def check(self, jobs: Sequence[Job]) -> None:
         """Fail now, and not after other problems have run, if this problem cannot be built."""
-        if not self._holds(jobs[0]):
-            self.release()
-            require_room(max(jobs, key=Job.memory_bytes))
-            check_available(jobs[0].spec)
-
-    def release(self) -> None:
-        """Free the last problem, which is kept from its check to its solves."""
-        self._loaded = None
-
-    def _holds(self, job: Job) -> bool:
-        return self._loaded is not None and self._loaded.key == job.problem_key
+        require_room(max(jobs, key=Job.memory_bytes))
+        check_available(jobs[0].spec)
 
     def run(self, jobs: Sequence[Job]) -> Generator[Measurement, None, None]:
         """Set the jobs' problem up now, and solve as the result is iterated."""
         with use_threads(jobs[0].sweep.threads):
-            if not self._holds(jobs[0]):
-                self.release()
-            loaded = self._loaded or LoadedProblem(jobs[0], self._environment, self._progress)
-            self._loaded = loaded
+            loaded = LoadedProblem(jobs[0], self._environment, self._progress)
             # Smallest blocks first: a costly problem gets one whole solve for each method.
             cases = {(job.sweep, job.method, job.ell): job for job in jobs}.values()
             ordered = sorted(cases, key=lambda job: job.ell)

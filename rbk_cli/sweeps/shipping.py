@@ -10,7 +10,6 @@ import io
 import pickle
 import sys
 from contextlib import suppress
-from importlib import invalidate_caches
 from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -22,8 +21,17 @@ import cloudpickle  # comes with Dask
 from rbk_cli.errors import InputError, RunError
 from rbk_cli.gallery.values import Given
 from rbk_cli.sweeps.plan import Job
-from rbk_cli.user_code import FILE_MODULE, UserCode, forget_files, user_errors
-from rbk_cli.user_modules import file_of, read_source, top_name, users_modules
+from rbk_cli.user_code import (
+    FILE_MODULE,
+    UserCode,
+    file_of,
+    forget_files,
+    forget_modules,
+    read_source,
+    top_name,
+    user_errors,
+    users_modules,
+)
 
 _PROCESS = uuid4().hex  # a worker may be a thread of the client, with the client's own modules
 _UNPICKLABLE = (TypeError, ValueError, AttributeError, pickle.PicklingError)
@@ -86,19 +94,14 @@ def _packed(jobs: list[Job], by_value: dict[str, ModuleType]) -> Parcel:
             cloudpickle.unregister_pickle_by_value(sys.modules[name])
 
 
-def forget_users_code(parcel: Parcel) -> None:
-    """On a worker, before the first jobs of a command."""
-    if parcel.sender != _PROCESS:
-        for name in users_modules():
-            del sys.modules[name]
-        forget_files()
-        invalidate_caches()
-
-
 def unpack(parcel: Parcel) -> list[Job]:
+    """On a worker, which first forgets the code of any earlier parcel."""
+    if apart := parcel.sender != _PROCESS:
+        forget_modules(users_modules())
+        forget_files()
     with user_errors("a worker cannot load your code"):
         jobs, imported = pickle.loads(parcel.content)
-    if parcel.sender != _PROCESS:
+    if apart:
         sys.modules.update(imported)
         _received.update(imported)
     return list(jobs)

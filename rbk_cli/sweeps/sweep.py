@@ -10,18 +10,17 @@ from pathlib import Path
 import pandas as pd
 from tqdm import tqdm
 
-from rbk_cli.errors import InputError, RunError
+from rbk_cli.errors import InputError
 from rbk_cli.files.atomic import require_writable
 from rbk_cli.store.editions import NEWEST, families, older_versions
 from rbk_cli.store.folder import Measurement, Saved, Store, find_saved, open_store
 from rbk_cli.store.machine import Environment
-from rbk_cli.store.samples import OTHER_MACHINE, Record
 from rbk_cli.store.schema import read_manifest, read_saved
 from rbk_cli.store.summary import case_name
 from rbk_cli.sweeps.config import Sweep, flag_name
+from rbk_cli.sweeps.editions import with_editions
 from rbk_cli.sweeps.plan import Job, plan_jobs
 from rbk_cli.sweeps.runner import LocalRunner, Runner
-from rbk_cli.sweeps.versions import with_versions
 from rbk_cli.user_code import fresh_files
 
 
@@ -32,13 +31,14 @@ def run_sweeps(
     *,
     scheduler: str | None = None,
     force: bool = False,
+    resume: bool = False,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Solve what ``out`` lacks, and return the rows of these sweeps, old and new.
 
-    A problem is built once, however many sweeps use it, and only if a solve of it is missing or
-    a user's code must be checked on it. ``force`` first discards the saved rows of these sweeps,
-    and no others.
+    A problem is built once, however many sweeps use it, and only if a solve of it is missing.
+    ``force`` first discards the saved rows of these sweeps, and no others. Rows that ran a user's
+    code count as saved only with ``resume``.
     """
     folder = Path(out)
     if folder.exists() and not folder.is_dir():
@@ -54,10 +54,10 @@ def run_sweeps(
         for jobs in problems:
             if missing := _missing(jobs, environments, Saved() if force else saved):
                 runner.check(missing)
-        command = " && ".join(_command(sweep, scheduler, force) for sweep in sweeps)
+        command = " && ".join(_command(sweep, scheduler, force, resume) for sweep in sweeps)
         with open_store(folder, command, cluster=scheduler is not None) as store:
             environments = runner.environments(store.manifest)
-            problems = with_versions(problems, folder, runner, environments)
+            problems = with_editions(problems, store, resume)
             store.tidy(drop=_run_ids(problems, environments) if force else ())
             for jobs in problems:
                 _run_problem(jobs, environments, runner, store, progress)
@@ -103,7 +103,6 @@ def _run_problem(
     if not missing:
         return
     reported: set[str] = set()
-    firsts: dict[tuple[str, int], Record] = {}
     with (
         closing(runner.run(missing)) as outcomes,
         tqdm(
@@ -117,7 +116,6 @@ def _run_problem(
         ) as bar,
     ):
         for outcome in outcomes:
-            _require_one_problem(Record(outcome.row, outcome.samples), firsts)
             store.add(outcome)
             bar.update()
             if (remark := _remark(outcome)) and outcome.row["method"] not in reported:
@@ -127,19 +125,10 @@ def _run_problem(
 
 def _mark_as_newest(problems: list[list[Job]], versions: pd.Series, store: Store) -> None:
     """Rows may have been resumed after an edit was undone, or after one that changed nothing."""
-    asked = {jobs[0].problem_version: jobs[0].spec.family for jobs in problems}
+    asked = {jobs[0].spec.fingerprint: jobs[0].spec.family for jobs in problems}
     saved = families(store.manifest)
     if (versions != NEWEST).any() or any(saved.get(key, one) != one for key, one in asked.items()):
         store.recall(asked)
-
-
-def _require_one_problem(record: Record, firsts: dict[tuple[str, int], Record]) -> None:
-    """Each worker builds the problem for itself, and the rows of like workers are pooled."""
-    if not record.same_problem(firsts.setdefault(record.machine, record), OTHER_MACHINE):
-        raise RunError(
-            f"{record.row['problem']} does not repeat: two workers built different problems. Draw "
-            "all random numbers from rng, and give every worker the same data files."
-        )
 
 
 def _remark(outcome: Measurement) -> str:
@@ -176,7 +165,7 @@ def _run_ids(problems: list[list[Job]], environments: dict[str, Environment]) ->
     }
 
 
-def _command(sweep: Sweep, scheduler: str | None, force: bool) -> str:
+def _command(sweep: Sweep, scheduler: str | None, force: bool, resume: bool) -> str:
     """The sweep as flags, with files by their bare names and no address or output folder."""
     words = ["rbk", "run"]
     for field in fields(sweep):
@@ -186,8 +175,8 @@ def _command(sweep: Sweep, scheduler: str | None, force: bool) -> str:
             if value is not True:
                 parts = value if isinstance(value, tuple) else [value]
                 words.append(",".join(map(_without_folder, parts)))
-    words += ["--force"] * force + ["--scheduler", "ADDRESS"] * (scheduler is not None)
-    return shlex.join(words)
+    switches = {"--force": force, "--resume": resume, "--scheduler ADDRESS": scheduler is not None}
+    return " ".join([shlex.join(words), *(flag for flag, given in switches.items() if given)])
 
 
 def _without_folder(value: object) -> str:

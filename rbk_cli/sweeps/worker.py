@@ -13,30 +13,27 @@ from rbk_cli.store.machine import describe_environment, solver_version
 from rbk_cli.sweeps import shipping
 from rbk_cli.sweeps.plan import Job, require_room
 from rbk_cli.sweeps.runner import LoadedProblem
-from rbk_cli.user_modules import no_cached_bytecode
+from rbk_cli.user_code import no_cached_bytecode
 
 TOPIC = "rbk-outcomes"  # one for all clients, since the scheduler never forgets a topic
 
 _one_at_a_time = threading.Lock()
-_commands: set[str] = set()  # at most one
-_loaded: list[LoadedProblem] = []  # at most one
-_batches: dict[str, tuple[list[Job], Job]] = {}  # at most one: its jobs, and the largest of them
+_batches: dict[str, tuple[list[Job], LoadedProblem]] = {}  # at most one: a problem and its jobs
 
 
-def solve(client_version: str, task: tuple[str, str, bytes, int]) -> None:
-    """Solve one job, given as a command, a batch of it, the batch's parcel and a position in it.
+def solve(client_version: str, task: tuple[str, bytes, int]) -> None:
+    """Solve one job, given as a batch, the batch's parcel and a position in it.
 
     The outcome goes to the client as an event: a task's result would stay here until fetched, and
     asking a worker that has died for it stalls the client. The jobs stay pickled until the
     versions are known to agree, since a worker may join at any time.
     """
     require_same_version(client_version, solver_version(), get_worker().address)
-    command, batch, parcel, position = task
+    batch, parcel, position = task
     with _one_at_a_time, no_cached_bytecode():
-        every_job, largest = _batches.get(batch) or _unpickle(command, batch, parcel)
+        every_job, loaded = _batches.get(batch) or _load(batch, parcel)
         job = every_job[position]
         with use_threads(job.sweep.threads):
-            loaded = _load(largest)
             loaded.warm_up(job)
             outcome = loaded.measure(job), get_worker().address, shipping.imported_here()
     get_worker().log_event(TOPIC, (batch, position, pickle.dumps(outcome)))
@@ -44,9 +41,7 @@ def solve(client_version: str, task: tuple[str, str, bytes, int]) -> None:
 
 def release() -> None:
     """Give the problem's memory back."""
-    _commands.clear()
     _batches.clear()
-    _loaded.clear()
 
 
 def require_same_version(client_version: str, worker_version: str, address: str) -> None:
@@ -57,27 +52,15 @@ def require_same_version(client_version: str, worker_version: str, address: str)
         )
 
 
-def _unpickle(command: str, batch: str, pickled: bytes) -> tuple[list[Job], Job]:
-    parcel = pickle.loads(pickled)
-    _batches.clear()
-    if command not in _commands:
-        release()
-        shipping.forget_users_code(parcel)
-        _commands.add(command)
-    jobs = shipping.unpack(parcel)
-    return _batches.setdefault(batch, (jobs, max(jobs, key=Job.memory_bytes)))
-
-
-def _load(job: Job) -> LoadedProblem:
-    if kept := next((loaded for loaded in _loaded if loaded.key == job.problem_key), None):
-        return kept
-    _loaded.clear()
-    require_room(job)
-    _require_dask_room(job)
-    check_available(job.spec)
-    loaded = LoadedProblem(job, describe_environment())
-    _loaded.append(loaded)
-    return loaded
+def _load(batch: str, pickled: bytes) -> tuple[list[Job], LoadedProblem]:
+    release()
+    jobs = shipping.unpack(pickle.loads(pickled))
+    largest = max(jobs, key=Job.memory_bytes)
+    require_room(largest)
+    _require_dask_room(largest)
+    check_available(largest.spec)
+    with use_threads(largest.sweep.threads):
+        return _batches.setdefault(batch, (jobs, LoadedProblem(largest, describe_environment())))
 
 
 def _require_dask_room(job: Job) -> None:

@@ -18,7 +18,8 @@ def test_a_stopped_sweep_resumes(sweep, start_rbk, out, assert_whole, how, code)
     with pytest.raises(RunError, match="another rbk command is writing"):
         sweep()
     process.send_signal(getattr(signal, how))
-    assert b"Traceback" not in process.communicate()[1]
+    message = process.communicate()[1]
+    assert b"Traceback" not in message and (b"--resume" in message) == (how == "SIGINT")
     assert process.returncode == code
     saved = load_results(out).runs
     assert len(saved) >= 10
@@ -52,7 +53,7 @@ def test_a_write_that_the_system_refuses(sweep, out, assert_whole, max_steps):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (4000, limits[1]))
     try:
-        with pytest.raises(RunError, match=r"cannot write to .*same command resumes"):
+        with pytest.raises(RunError, match=r"cannot write to .*--resume"):
             sweep(**settings)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
@@ -67,14 +68,14 @@ def test_force_that_stops_between_the_two_files_doubles_nothing(
     sweep, out, assert_whole, monkeypatch
 ):
     sweep()
-    rewrite = store._rewrite
+    rewrite = store._replace
 
-    def interrupted(sheet):
-        rewrite(sheet)
+    def interrupted(path, content):
+        rewrite(path, content)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(store, "_rewrite", interrupted)
+        patch.setattr(store, "_replace", interrupted)
         sweep(ell=1, force=True)
     assert len(load_results(out).runs) == 2
     sweep()

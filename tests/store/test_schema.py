@@ -97,10 +97,10 @@ def test_moved_and_added_columns_are_read_but_not_extended(old, sweep):
 @pytest.mark.parametrize(
     ("save", "message"),
     [
-        (lambda text: text.encode().replace(b"shaw", b"sh\x81w"), "line 2 is not UTF-8"),
+        (lambda text: text.encode().replace(b"shaw", b"sh\x81w"), "not text"),
         (lambda text: text.replace("time_s", "time").encode(), "column 'time_s'"),
         (lambda text: text.replace("converged", "Converged").encode(), "not a status"),
-        (lambda text: text.replace("shaw,", "", 1).encode(), "line 2: it has 26 cells"),
+        (lambda text: text.replace("shaw,", "", 1).encode(), "line 2: n is 'rgbl'"),
         (lambda text: (text + text.splitlines()[1]).encode(), "line 10: .* listed twice"),
     ],
 )

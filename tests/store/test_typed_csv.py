@@ -52,7 +52,7 @@ def test_it_is_read_and_a_sweep_loses_nothing(folder, sweep, dialect):
     ("damage", "message"),
     [
         (lambda content: content.replace(b";0;", b";1.000;", 1), "'1.000' could mean thousands"),
-        (lambda content: content.decode().encode("utf-16")[:-1], "not valid utf-16"),
+        (lambda content: content.decode().encode("utf-16")[:-1], "not text"),
         (lambda content: b"sep=;\n", "must name the column"),
     ],
 )

@@ -57,7 +57,7 @@ def shaw(run):
 def test_python_and_the_command_share_their_rows(shaw, rbk):
     first = shaw(method=["rcbl", "mine.py:whole"], ell=range(1, 3))
     flags = "run --problem shaw --n 32 --method rcbl,mine.py:whole --ell 1,2 --reps 2 --out out"
-    assert "6 of 6 solves are already saved" in rbk(*flags.split()).stderr
+    assert "6 of 6 solves are already saved" in rbk(*flags.split(), "--resume").stderr
     pd.testing.assert_frame_equal(load_results("out"), first)
     assert len(load_results("out", "history")) == first.query("method == 'rcbl'")["steps"].sum()
     assert sorted(load_results("out", "summary")["ell"]) == [0, 1, 2]
@@ -178,25 +178,14 @@ def test_edited_code_is_never_pooled_and_figures_need_none_of_it(shaw, rbk):
     Path("mine.py").write_text("raise SystemExit")
     assert rbk("figures", "out").exit_code == 0
     table = Path("out/figures/shaw.md").read_text(encoding="utf-8")
-    assert all(f"| {name} |" in table for name in ("RCBL", "whole v1", "whole v2"))
-
-
-def test_an_object_resumes_until_a_value_that_it_uses_changes(shaw):
-    calls, settings = [], {"scale": 1}
-
-    def logged(A, b, f):
-        calls.append(1)
-        return settings["scale"] * b
-
-    first = shaw(method=logged)
-    pd.testing.assert_frame_equal(shaw(method=logged), first)
-    settings["scale"] = 2
-    assert set(shaw(method=logged)["run_id"]).isdisjoint(first["run_id"])
+    assert "| RCBL |" in table and table.count("| whole |") == 1
 
 
 def test_a_function_is_the_same_with_and_without_its_wrapper(shaw):
     plain = shaw(function=np.tanh)
-    pd.testing.assert_frame_equal(shaw(function=rbk_cli.scalar_function(np.tanh)), plain)
+    pd.testing.assert_frame_equal(
+        shaw(function=rbk_cli.scalar_function(np.tanh), resume=True), plain
+    )
     assert set(plain["function"]) == {"tanh"}
 
 

@@ -64,7 +64,9 @@ def test_bad_values_name_the_setting(setting, value, message):
 
 def test_flags_and_settings_are_the_same_set():
     flags = {parameter.name for parameter in run.params}
-    assert flags - {"config", "out", "force", "scheduler"} == {f.name for f in fields(Sweep)}
+    assert flags - {"config", "out", "force", "resume", "scheduler"} == {
+        f.name for f in fields(Sweep)
+    }
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
