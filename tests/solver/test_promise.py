@@ -7,6 +7,8 @@ from campaign.dense import non_normal
 from campaign.draw import Case, draw, family_and_route
 from campaign.judge import judge
 from campaign.references import HAS_LONG_DOUBLE
+from campaign.scalars import scalar
+from helpers import assert_right_or_says_so
 from scipy.stats import binom
 
 pytestmark = pytest.mark.skipif(not HAS_LONG_DOUBLE, reason="the references need long double")
@@ -35,6 +37,16 @@ def test_stepping_counts_the_rounding_in_products_far_from_normal(seed):
     problem = non_normal(np.random.default_rng([106589, 1]))
     case = Case(problem, {"route": "stepping", "seed": seed, "tol": 1e-12})
     assert not judge(case).broken
+
+
+@pytest.mark.parametrize("f", ["exp", "phi1"])
+def test_shift_and_invert_counts_the_growth_of_its_factors(f):
+    """On a ring with strong flow, partial pivoting lets the last column grow exponentially."""
+    n, forward = 200, np.roll(np.eye(200), 1, axis=0)
+    A = 4e4 * (forward + forward.T - 2 * np.eye(n)) + 7.36e4 * (forward - forward.T)
+    b, t = np.random.default_rng(0).standard_normal(n), 6.3e-4
+    exact = np.fft.ifft(scalar(f)(t * np.fft.fft(A[:, 0])) * np.fft.fft(b)).real
+    assert_right_or_says_so(f, A, b, exact, 1e-11, t=t, route="shift-invert")
 
 
 @pytest.mark.parametrize("shuffled", [False, True], ids=["in order", "shuffled"])

@@ -15,7 +15,7 @@ import numpy as np
 from rbk_cli.kernels.norms import EPS
 from rbk_cli.solver import costs
 from rbk_cli.solver.enclosure import Box, Enclosure, support
-from rbk_cli.solver.outcome import Run
+from rbk_cli.solver.outcome import CAUTION, Run
 from rbk_cli.solver.routes import shift_invert_pole as pole
 from rbk_cli.solver.routes.factors import factorization_cost
 from rbk_cli.solver.routes.offer import Offer, require_invertible_times
@@ -106,10 +106,13 @@ def _solve(task: Task, enclose: Callable[[], Enclosure]) -> Run:
     scale = enclosure.box.radius
     if pole.leading_direction(task, enclosure):  # only the eigenvalues near the pole matter
         scale = min(scale, inverse.felt_error / EPS)
+    growth = max(
+        0, inverse.backward_error / EPS - CAUTION * (enclosure.box.radius + abs(inverse.pole))
+    )
     project = partial(
         InvertedProjection,
         pole=inverse.pole,
-        rounding_scale=scale + abs(inverse.pole),
+        rounding_scale=scale + abs(inverse.pole) + growth,
         region=_outline(task, enclosure, inverse),
     )
     start, strategy = first_block(task, inverse.op, task.options.ell or 1)

@@ -30,6 +30,8 @@ class Inverse:
     felt_error: float
     """The change in the eigenvalues near the pole that would spoil a solve as much as rounding
     does. It is far smaller if the largest entries of A lie where those eigenvectors do not."""
+    backward_error: float
+    """Far above ε‖A‖ if the factors have grown, as they can on a ring with strong flow."""
 
 
 def invert(task: Task, pole: complex, inertia: bool) -> Inverse:
@@ -45,7 +47,9 @@ def invert(task: Task, pole: complex, inertia: bool) -> Inverse:
     felt = CAUTION * float((norms(factors.solve(residuals), 1) / sizes).max() / sizes[1])
     entries = int(task.fill.entries)
     inverse = Operator(op.matrix, op.kind, entries, lambda X, out: np.copyto(out, factors.solve(X)))
-    return Inverse(pole, inverse, factors, stretch, felt)
+    return Inverse(
+        pole, inverse, factors, stretch, felt, float((norms(residuals, 1) / sizes).max())
+    )
 
 
 @dataclass(frozen=True)
