@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rbk_cli.files.matrix import read_matrix
     from rbk_cli.functions.callables import scalar_function
     from rbk_cli.solver.api import block_krylov, funm_multiply
-    from rbk_cli.solver.result import ConvergenceWarning, Result
+    from rbk_cli.solver.outcome import ConvergenceWarning, Result
     from rbk_cli.sweeps.api import load_results, sweep
 
 __all__ = [

@@ -24,7 +24,7 @@ from uuid import uuid4
 import numpy as np
 
 from rbk_cli.errors import InputError, unknown_name
-from rbk_cli.functions.entrywise import NOT_ENTRYWISE, depends_on_neighbours
+from rbk_cli.functions.callables import NOT_ENTRYWISE, depends_on_neighbours
 
 FILE_MODULE = "rbk_user_"  # begins the name under which a file is run
 _REFERENCE = re.compile(r"(?P<file>.+\.py)(?:\s*:\s*(?P<name>[^:/\\]*))?", re.IGNORECASE)

@@ -27,7 +27,7 @@ from rbk_cli.gallery.registry import find_problem
 from rbk_cli.memory import require_memory
 from rbk_cli.reproduction.stopwatch import seconds
 from rbk_cli.solver.api import funm_multiply
-from rbk_cli.solver.result import Result
+from rbk_cli.solver.outcome import Result
 
 _BYTES_PER_POINT = 600  # of the largest grid: A, and a basis of some 50 vectors
 

@@ -19,7 +19,7 @@ from rbk_cli.bench.trial import Trial, attempt, quickest
 from rbk_cli.gallery.datasets import DataUnavailable
 from rbk_cli.reproduction.stopwatch import take_turns
 from rbk_cli.solver.api import funm_multiply
-from rbk_cli.solver.result import Result
+from rbk_cli.solver.outcome import Result
 
 _LIMIT_S, _QUICK_LIMIT_S = 10.0, 1.0  # for a peer; it always has at least the time that rbk took
 _OWN_LIMIT_S = 60.0  # so that the benchmark ends even if rbk does not

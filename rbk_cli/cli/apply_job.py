@@ -30,7 +30,7 @@ from rbk_cli.kernels.checks import is_hermitian
 from rbk_cli.kernels.gram import adjoint_times, gram
 from rbk_cli.paper.methods import find_method
 from rbk_cli.solver.arguments import checked_task
-from rbk_cli.solver.result import Result
+from rbk_cli.solver.outcome import Result
 from rbk_cli.solver.right_hand_sides import OutOfRange
 from rbk_cli.solver.task import Task
 from rbk_cli.user_code import load_code, names_code, require_entrywise

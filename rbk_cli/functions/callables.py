@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from rbk_cli.errors import InputError
-from rbk_cli.functions.entrywise import NOT_ENTRYWISE, depends_on_neighbours
 from rbk_cli.functions.function import Function
 from rbk_cli.kernels.norms import norm
 
@@ -16,6 +16,13 @@ MatrixCallable = Callable[[np.ndarray], np.ndarray]
 _COMMUTES = 1e-7  # relative size of f(M)·M − M·f(M) that an inaccurate f could still explain
 _BATCH = 32  # scalars that a matrix function evaluates at once, as a diagonal matrix
 _WORST_EIGENVECTORS = 1e8  # condition number past which M may as well be defective
+NOT_ENTRYWISE = (
+    "is not entrywise: its value at one eigenvalue depends on the others, so it defines no f(A). "
+    "Replace any sum, norm or maximum of z by a constant."
+)
+# The part differs from the whole in its order, length, mean and extremes.
+_POINTS, _PART = np.array([0.5, 1.75, 0.25, 1.25, 0.75]), [3, 0]
+_SLACK = 1e-4  # a relative change that an adaptive rule for the whole array could explain
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,3 +126,25 @@ def _call(f: MatrixCallable, argument: np.ndarray) -> np.ndarray:
             f"but returned shape {F.shape} and type {F.dtype}."
         )
     return F.astype(complex if F.dtype.kind == "c" else float)
+
+
+def depends_on_neighbours(g: Any, call: Callable[[np.ndarray], Any] | None = None) -> bool:
+    """Whether g gives other values for a part of an array. ``call`` may stand in for calling g."""
+    if isinstance(g, np.vectorize | np.ufunc):
+        return False
+    with np.errstate(all="ignore"):
+        return any(_differs_on_a_part(call or g, z) for z in (_POINTS, -_POINTS))
+
+
+def _differs_on_a_part(g: Callable[[np.ndarray], Any], z: np.ndarray) -> bool:
+    """A g with random values is not judged."""
+    try:
+        whole, again, part = (
+            np.array(g(points), complex).reshape(points.shape)
+            for points in (z.copy(), z.copy(), z[_PART])
+        )
+    except (ValueError, TypeError, ArithmeticError, AssertionError):  # outside of its domain
+        return False
+    slack = _SLACK * np.abs(whole[np.isfinite(whole)]).max(initial=0)
+    same = partial(np.allclose, rtol=0, atol=slack, equal_nan=True)
+    return np.array_equal(whole, again, equal_nan=True) and not same(whole[_PART], part)

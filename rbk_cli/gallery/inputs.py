@@ -23,7 +23,7 @@ from rbk_cli.gallery.generators import random_stream
 from rbk_cli.gallery.values import Given, is_graph
 from rbk_cli.kernels.checks import is_hermitian, require_finite
 from rbk_cli.kernels.operator import as_operator
-from rbk_cli.solver.inputs import as_columns, as_matrix
+from rbk_cli.solver.arguments import as_columns, as_matrix
 from rbk_cli.solver.symmetry import probe_symmetry, random_probes
 from rbk_cli.user_code import UserCode, user_errors
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from rbk_cli.errors import InputError
 from rbk_cli.solver import costs
-from rbk_cli.solver.outcome import keeps_promise
-from rbk_cli.solver.result import Result
+from rbk_cli.solver.outcome import Result, keeps_promise
 from rbk_cli.solver.solve import solve_task
 from rbk_cli.solver.task import Task
 

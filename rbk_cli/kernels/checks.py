@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from rbk_cli.errors import InputError
-from rbk_cli.kernels.fallback import compiler_works, or_without_compiler
 from rbk_cli.kernels.operator import worth_compiling
 from rbk_cli.kernels.scipy_loops import transposed_entries
+from rbk_cli.kernels.uncompiled import compiler_works, or_without_compiler
 
 _EPS = float(np.finfo(float).eps)
 _TILE = 256

@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from rbk_cli.kernels.fallback import compiler_works, or_without_compiler
 from rbk_cli.kernels.scipy_loops import CsrProduct
-from rbk_cli.kernels.uncompiled import dask_product, numpy_product, parted_product, scipy_product
+from rbk_cli.kernels.uncompiled import (
+    compiler_works,
+    dask_product,
+    numpy_product,
+    or_without_compiler,
+    parted_product,
+    scipy_product,
+)
 
 Product = Callable[[np.ndarray, np.ndarray], None]  # writes A times each row of X into `out`
 

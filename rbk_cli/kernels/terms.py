@@ -17,9 +17,8 @@ import numpy as np
 from scipy.linalg import blas
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from rbk_cli.kernels.fallback import compiler_works, or_without_compiler
 from rbk_cli.kernels.operator import Operator, Product
-from rbk_cli.kernels.uncompiled import is_banded
+from rbk_cli.kernels.uncompiled import compiler_works, is_banded, or_without_compiler
 
 Term = Callable[[np.ndarray, np.ndarray, np.ndarray, float, complex, float, complex], float]
 

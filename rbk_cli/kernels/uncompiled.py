@@ -1,15 +1,26 @@
-"""The products that need no compiler: NumPy's, SciPy's and Dask's."""
+"""The products that need no compiler: NumPy's, SciPy's and Dask's.
 
+They also take over if compiling fails. The kernels use Numba's internals, which may change.
+"""
+
+import logging
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from rbk_cli.kernels.threads import run_parts, serial_blas, threaded_blas
+from rbk_cli.memory import address_room
 
 _PANEL_ENTRIES = 2**20
 _THREADED_FROM = 100_000  # entries of a dense A, from which BLAS gains by its threads
 _DENSE_PART, _LEAST_ROWS = 250_000, 64  # entries and rows of a dense A that are worth a task
 PART = 200_000  # least work, in nonzeros times columns, that is worth a thread's task
+_FOR_THE_COMPILER = 6e8  # bytes of address space; LLVM ends the process if it runs out
+_failed = threading.Lock()  # taken at the first failure, and never released
 
 
 def numpy_product(A: np.ndarray, X: np.ndarray, out: np.ndarray) -> None:
@@ -69,3 +80,28 @@ def is_banded(A: Any) -> bool:
     places = np.linspace(0, A.nnz, min(64, A.nnz), endpoint=False).astype(A.indptr.dtype)
     distances = np.abs(A.indices[places] - A.indptr.searchsorted(places, "right"))
     return int(np.count_nonzero(distances > A.shape[0] // 50)) < 8
+
+
+def compiler_works() -> bool:
+    """False once a kernel has failed, or if there is no room. It does not load the compiler."""
+    return not _failed.locked() and ("numba" in sys.modules or address_room() > _FOR_THE_COMPILER)
+
+
+@contextmanager
+def or_without_compiler() -> Iterator[None]:
+    """If the block fails, say so once and go on after it, where NumPy or SciPy does the work.
+
+    It is logged, not warned of: the result is as right as before, even where warnings are errors.
+    """
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        if _failed.acquire(blocking=False):
+            logging.getLogger("rbk_cli").warning(
+                "rbk cannot compile its kernels, so it uses NumPy and SciPy, which are slower on "
+                "large matrices. %s: %s",
+                type(error).__name__,
+                " ".join(str(error).split())[:200],
+            )

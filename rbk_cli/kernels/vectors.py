@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from rbk_cli.kernels.fallback import compiler_works, or_without_compiler
 from rbk_cli.kernels.threads import run_spans
+from rbk_cli.kernels.uncompiled import compiler_works, or_without_compiler
 
 
 def update_and_dot(w: np.ndarray, a: float, u: np.ndarray, v: np.ndarray) -> float:

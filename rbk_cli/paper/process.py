@@ -11,8 +11,8 @@ from rbk_cli.kernels.operator import Operator
 from rbk_cli.memory import available_bytes, require_memory
 from rbk_cli.paper.blocks import combine
 from rbk_cli.paper.chain import Chain, Stack
+from rbk_cli.paper.methods import Start, start_block
 from rbk_cli.paper.recurrence import Recurrence, arnoldi_step, lanczos_step
-from rbk_cli.paper.start import Start, start_block
 
 _FIRST_BYTES = 30_000_000  # most solves end within this, and malloc reuses pages up to 32 MiB
 _WORTH_GROWING = 4  # a smaller basis is made whole, since growing holds both arrays at once

@@ -22,10 +22,9 @@ from rbk_cli.kernels.norms import EPS, norm
 from rbk_cli.kernels.operator import Operator
 from rbk_cli.kernels.threads import serial_blas
 from rbk_cli.paper.chain import Chain
-from rbk_cli.paper.methods import Method, find_method
+from rbk_cli.paper.methods import Method, Start, find_method, randomized_block, start_block
 from rbk_cli.paper.process import Process, blocks_to_store
 from rbk_cli.paper.recurrence import Recurrence
-from rbk_cli.paper.start import Start, randomized_block, start_block
 
 PAPER_MAX_STEPS = 200
 _FIRST_TEST = 3  # the paper tests RDBI from q = 3

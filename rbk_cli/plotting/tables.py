@@ -12,7 +12,7 @@ from rbk_cli.plotting.groups import Group, method_label, ordered_methods
 from rbk_cli.plotting.numerals import scientific, significant
 from rbk_cli.plotting.style import code_point
 from rbk_cli.store.schema import NO_BLOCK_SIZE
-from rbk_cli.store.statistics import STATISTICS, five_statistics
+from rbk_cli.store.summary import STATISTICS, five_statistics
 
 _MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "rdbi": ("RDBI", partial(scientific, digits=3)),

@@ -12,14 +12,13 @@ from rbk_cli.functions.named import FunctionLike
 from rbk_cli.kernels.operator import as_operator
 from rbk_cli.kernels.threads import serial_blas
 from rbk_cli.memory import require_memory
-from rbk_cli.paper.layout import paper_layout
-from rbk_cli.paper.methods import find_method
+from rbk_cli.paper.chain import paper_layout
+from rbk_cli.paper.methods import find_method, randomized_block, start_block
 from rbk_cli.paper.process import Process
 from rbk_cli.paper.recurrence import Recurrence
-from rbk_cli.paper.start import randomized_block, start_block
-from rbk_cli.solver import inputs
+from rbk_cli.solver import arguments as inputs
 from rbk_cli.solver.arguments import checked_task
-from rbk_cli.solver.result import ConvergenceWarning, Result, Step
+from rbk_cli.solver.outcome import ConvergenceWarning, Result, Step
 from rbk_cli.solver.solve import solve_task
 from rbk_cli.solver.symmetry import find_symmetry
 from rbk_cli.solver.task import Task

@@ -1,14 +1,15 @@
-"""What a route returns, and the one rule by which it may say ``converged``."""
+"""What a solve and a route return, and the one rule by which they may say ``converged``."""
 
 import math
 from collections.abc import Generator
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from rbk_cli.paper.methods import Method
-from rbk_cli.solver.result import Status
 
+Status = Literal["converged", "stagnated", "max_steps"]
 # The promise is 100 × tol. Truncation is driven below tol. The floor, a pessimistic bound that
 # more steps cannot lower, may take up this much of the rest.
 ALLOWANCE = 20
@@ -20,6 +21,59 @@ VANISHED = 1e-290  # an x this small has entries that underflow
 _UNDERFLOWS = "The result underflows or vanishes. For exp, a positive shift scales it up."
 ONLY_IN_NORM = 'If only the norm of the error matters, pass accuracy="norm".'
 _NO_DIGITS = 0.5  # an estimate this large is unreliable itself, however loose tol is
+
+
+class ConvergenceWarning(UserWarning):
+    """The result may be less accurate than was asked. The message says why, and what to try."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """The state after step ``q``. A number that was not computed at this step is NaN."""
+
+    q: int
+    rdbi: float
+    error_estimate: float
+    elapsed_s: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """An approximation of f(t·A + shift·I)b, and how far it can be trusted."""
+
+    x: np.ndarray = field(repr=False)
+    """Shaped like b. A sequence of t adds a leading axis. x is real if both b and the matrix
+    f(t·A + shift·I) are."""
+    status: Status
+    """``converged``; ``stagnated``, if rounding errors stop further progress; or ``max_steps``."""
+    steps: int
+    """The steps of all routes that were tried. On the polynomial route each is one pass over A."""
+    matvecs: int
+    """Products or solves with one vector. A block counts once for each column."""
+    rdbi: float
+    """The relative difference between the last two iterations. Only ``stop="rdbi"`` stops on it."""
+    error_estimate: float
+    """The estimated relative error in the 2-norm. It is the worst of all columns of b and all t."""
+    method: str
+    """The Krylov method. If none ran, the one that would suit A."""
+    ell: int
+    """The block size."""
+    hermitian: bool
+    """Whether A was treated as Hermitian."""
+    time_s: float
+    """The seconds that the solve took."""
+    history: tuple[Step, ...] = field(repr=False)
+    """An entry for each step, with the fields ``q``, ``rdbi``, ``error_estimate`` and
+    ``elapsed_s``. A number that its step did not compute is NaN."""
+    route: str = "polynomial"
+    """The route that gave x."""
+    advice: str = ""
+    """Why the solve did not converge, and what to try. Empty if it did."""
+
+    @property
+    def converged(self) -> bool:
+        """Whether ``status`` is ``converged``."""
+        return self.status == "converged"
 
 
 class Outcome(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 from rbk_cli.kernels.threads import serial_blas
 from rbk_cli.paper.methods import method_of
 from rbk_cli.solver.accuracy.assemble import Assembled, solve_in_parts, with_right_components
-from rbk_cli.solver.accuracy.one import solve
-from rbk_cli.solver.result import Result
+from rbk_cli.solver.accuracy.one_matrix import solve
+from rbk_cli.solver.outcome import Result
 from rbk_cli.solver.task import Task
 
 

@@ -24,8 +24,7 @@ from rbk_cli.solver.enclosure import (
     off_diagonal_sums,
 )
 from rbk_cli.solver.fill import MOST_FLOPS, Fill, predict_fill, second_look
-from rbk_cli.solver.outcome import BEST_POSSIBLE, CAUTION
-from rbk_cli.solver.result import Step
+from rbk_cli.solver.outcome import BEST_POSSIBLE, CAUTION, Step
 from rbk_cli.solver.right_hand_sides import RightHandSides
 from rbk_cli.solver.symmetry import PROBES, find_symmetry, random_probes, require_symmetry
 

@@ -32,7 +32,6 @@ TIMED_CODE = (
     "user_code.py",
     "sweeps/peers.py",
     "sweeps/guests.py",
-    "sweeps/small_function.py",
     "sweeps/rivals/*.py",
 )
 

@@ -1,9 +1,12 @@
 """Statistics over repetitions: ``summary.csv``, and the table printed after a sweep."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rbk_cli.gallery.values import short_number
 from rbk_cli.paper.methods import METHODS
@@ -16,7 +19,6 @@ from rbk_cli.store.schema import (
     STATUSES,
     side_by_side,
 )
-from rbk_cli.store.statistics import STATISTICS, five_statistics
 from rbk_cli.store.typed_csv import REAL, format_header, format_rows
 
 _GROUP = [*SETTING_COLUMNS, "method", "ell"]
@@ -24,6 +26,37 @@ _MEASURES = ("steps", "rdbi", "rel_error", "time_s")
 ERROR_MARGIN = 100  # RDBI is no bound, so a true error this far above the tolerance still passes
 _HIGHEST_FLOOR = 1e-8  # an error that every method shares is put down to rounding only up to here
 _ONE_DIGIT = 0.1  # the margin never excuses more than this error
+
+
+def _sample_sd(values: np.ndarray, axis: int = 0) -> Any:
+    """Measured from the first value, so that equal values give exactly 0. NaN for one value."""
+    if values.shape[axis] < 2:
+        return np.sum(values, axis=axis) * math.nan
+    return np.std(values - values.take([0], axis=axis), axis=axis, ddof=1)
+
+
+# Each takes an array and ``axis``.
+STATISTICS: dict[str, Callable[..., Any]] = {
+    "min": np.min,
+    "median": np.median,
+    "max": np.max,
+    "mean": np.mean,
+    "sd": _sample_sd,
+}
+
+
+def five_statistics(values: ArrayLike) -> dict[str, float]:
+    """The statistics of the values that are not NaN.
+
+    >>> five_statistics([1, 2, math.nan, 3])
+    {'min': 1.0, 'median': 2.0, 'max': 3.0, 'mean': 2.0, 'sd': 1.0}
+    """
+    known = np.asarray(values, dtype=float)
+    known = known[~np.isnan(known)]
+    with np.errstate(invalid="ignore", over="ignore"):
+        return {
+            name: float(of(known)) if known.size else math.nan for name, of in STATISTICS.items()
+        }
 
 
 def summarize(runs: pd.DataFrame, measures: Sequence[str] = _MEASURES) -> pd.DataFrame:

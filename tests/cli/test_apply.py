@@ -11,7 +11,7 @@ from scipy.linalg import block_diag, expm, fractional_matrix_power, hilbert
 
 from rbk_cli.cli.main import main
 from rbk_cli.files.formats import FORMATS
-from rbk_cli.solver.accuracy import one
+from rbk_cli.solver.accuracy import one_matrix as one
 from rbk_cli.solver.names import ROUTES
 
 N = 30

@@ -9,12 +9,12 @@ import scipy.linalg as sl
 from rbk_cli.functions.named import find_function
 from rbk_cli.functions.projected import Target
 from rbk_cli.kernels.operator import as_operator
+from rbk_cli.paper.methods import start_block
 from rbk_cli.paper.process import Process
 from rbk_cli.paper.recurrence import Recurrence
-from rbk_cli.paper.start import start_block
 from rbk_cli.solver.estimates.estimate import estimate_chain
 from rbk_cli.solver.estimates.projection import Amplification, Projection
-from rbk_cli.solver.routes.shift_invert_inverse import InvertedProjection
+from rbk_cli.solver.routes.pole import InvertedProjection
 
 N = 300
 

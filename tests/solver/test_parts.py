@@ -10,7 +10,8 @@ from scipy.sparse.linalg import aslinearoperator
 
 from rbk_cli import ConvergenceWarning, funm_multiply, scalar_function
 from rbk_cli.errors import InputError
-from rbk_cli.solver.accuracy import components, one
+from rbk_cli.solver.accuracy import components
+from rbk_cli.solver.accuracy import one_matrix as one
 
 pytestmark = pytest.mark.filterwarnings("error")
 EDGE = np.array([[0, 1.0], [1, 0]])

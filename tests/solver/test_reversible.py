@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from campaign.references import LONG, by_parabola
 
 from rbk_cli import funm_multiply
-from rbk_cli.solver.routes.shift_invert_reversible import imaginary_reach
+from rbk_cli.solver.enclosure import imaginary_reach
 
 
 def scaled_grid():

@@ -4,7 +4,7 @@ import scipy.linalg as la
 
 from rbk_cli import scalar_function
 from rbk_cli.functions.projected import Target, UndefinedError
-from rbk_cli.sweeps.small_function import small_function
+from rbk_cli.sweeps.guests import small_function
 
 FERMI = scalar_function(lambda z: 1 / (1 + np.exp(z)))
 CYCLE = np.eye(8, k=1) + np.eye(8, k=-1)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rbk_cli.paper.methods import METHODS
 from rbk_cli.reproduction.claims.rules import NOT_JUDGED, NOT_RUN, RULES, Interval
-from rbk_cli.store.statistics import STATISTICS
+from rbk_cli.store.summary import STATISTICS
 
 REPETITIONS = 15
 RESAMPLES = 5000

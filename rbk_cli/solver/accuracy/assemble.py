@@ -16,7 +16,7 @@ from rbk_cli.solver.accuracy.components import (
     solve_parts,
 )
 from rbk_cli.solver.accuracy.entries import may_be_nonnegative, size_at_start
-from rbk_cli.solver.accuracy.one import Scaled
+from rbk_cli.solver.accuracy.one_matrix import Scaled
 from rbk_cli.solver.outcome import (
     CAUTION,
     ONLY_IN_NORM,

@@ -19,7 +19,7 @@ from rbk_cli.functions.callables import by_diagonalizing
 from rbk_cli.functions.projected import Target
 from rbk_cli.kernels.norms import EPS, norms
 from rbk_cli.solver.accuracy.entries import may_be_nonnegative, size_at_start
-from rbk_cli.solver.accuracy.one import SAFE_EXPONENT, Scaled, solve_scaled
+from rbk_cli.solver.accuracy.one_matrix import SAFE_EXPONENT, Scaled, solve_scaled
 from rbk_cli.solver.enclosure import in_double
 from rbk_cli.solver.outcome import VANISHED, Outcome, allowed_error
 from rbk_cli.solver.right_hand_sides import signs_of

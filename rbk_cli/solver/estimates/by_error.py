@@ -7,8 +7,7 @@ import numpy as np
 
 from rbk_cli.functions.projected import UndefinedError, relative_change
 from rbk_cli.paper.process import Process
-from rbk_cli.solver.estimates.check import Check
-from rbk_cli.solver.estimates.judge import Judge
+from rbk_cli.solver.estimates.judge import Check, Judge
 from rbk_cli.solver.estimates.projection import Project
 from rbk_cli.solver.estimates.schedule import Schedule
 from rbk_cli.solver.outcome import Outcome, Run, settled_outcome

@@ -1,7 +1,7 @@
 """The checks of one Krylov solve, with what it has learnt of f(A) on the way."""
 
 from collections.abc import Generator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,12 +10,11 @@ from rbk_cli.kernels.norms import norms
 from rbk_cli.paper.process import Process
 from rbk_cli.solver.accuracy.entries import may_be_nonnegative, truncation_limit
 from rbk_cli.solver.estimates import amplification
-from rbk_cli.solver.estimates.check import Check, combined, with_drift
 from rbk_cli.solver.estimates.estimate import estimate_chain
-from rbk_cli.solver.estimates.projection import Amplification, Project, Projection
+from rbk_cli.solver.estimates.projection import Amplification, Estimate, Project, Projection
 from rbk_cli.solver.estimates.scan import find_features, looks_constant
 from rbk_cli.solver.estimates.spectral import null_space_error
-from rbk_cli.solver.outcome import Progress, keeps_promise
+from rbk_cli.solver.outcome import Progress, keeps_promise, worst_ratio
 from rbk_cli.solver.task import Task
 
 _FEW_MORE_STEPS = 1e3  # a bound that asks for no more accuracy than this is cheaper than a probe
@@ -28,6 +27,64 @@ _CONSTANT = (
     "f has one value wherever it was sampled, so its features are too narrow for a Krylov space "
     "to find. Use the dense route."
 )
+
+
+@dataclass(frozen=True)
+class Check:
+    """The state after step q. ‖x‖ and the absolute errors have shape (times, columns)."""
+
+    q: int
+    ys: list[np.ndarray]
+    nulls: list[np.ndarray] | None
+    """As ``ys``, for the part of b on eigenvalues that were taken for 0."""
+    size: np.ndarray
+    truncation: np.ndarray
+    floor: np.ndarray
+    ambiguous: bool
+    probe: float = 0.0
+    """The ``distance`` of a random column that the block carries."""
+    limit: np.ndarray | float = np.inf
+    """On the relative truncation error, for the sake of small entries."""
+
+    @property
+    def error(self) -> float:
+        return max(worst_ratio(self.truncation + self.floor, self.size), float(self.ambiguous))
+
+    def distance(self, tol: float) -> float:
+        """The factor by which truncation must still fall, until it is below tol or the floor."""
+        enough = np.fmin(np.maximum(tol * self.size, self.floor), self.limit * self.size)
+        return max(worst_ratio(self.truncation, enough), self.probe)
+
+    def settled(self, tol: float) -> bool:
+        """More steps are not needed, or would not help."""
+        return self.distance(tol) <= 1
+
+
+def combined(q: int, chains: list[list[Estimate]], columns: int) -> Check:
+    """From the first columns of each chain's estimates, with ‖y‖ in place of ‖x‖."""
+    ys = [np.stack([e.y[:, :columns] for e in estimates], axis=1) for estimates in chains]
+    nulls = None
+    if any(e.null is not None for estimates in chains for e in estimates):
+        parts = [[0 * e.y if e.null is None else e.null for e in each] for each in chains]
+        nulls = [np.stack(each, axis=1)[..., :columns] for each in parts]
+    return Check(
+        q,
+        ys,
+        nulls,
+        size=np.hstack([norms(y, 0) for y in ys]),
+        truncation=np.hstack([[e.truncation[:columns] for e in each] for each in chains]),
+        floor=np.hstack([[e.floor[:columns] for e in each] for each in chains]),
+        ambiguous=any(e.ambiguous for estimates in chains for e in estimates),
+    )
+
+
+def with_drift(now: Check, formed: Check, process: Process) -> Check:
+    """Count it as error if forgotten vectors entered x with other coefficients than H now gives."""
+    drift = []
+    for y, y_now, used in zip(formed.ys, now.ys, process.used, strict=True):
+        entered = [part[:, : y.shape[1]] for part in used]
+        drift.append(norms(np.concatenate([*entered, y[sum(map(len, used)) :]]) - y_now, 0))
+    return replace(now, floor=now.floor + np.hstack(drift))
 
 
 class Judge:

@@ -11,7 +11,7 @@ from rbk_cli.kernels.operator import as_operator
 from rbk_cli.paper.methods import method_of
 from rbk_cli.paper.rdbi import PAPER_MAX_STEPS, solve_by_rdbi
 from rbk_cli.solver.outcome import Outcome
-from rbk_cli.solver.routes.polynomial_defaults import choose_ell
+from rbk_cli.solver.routes.polynomial import choose_ell
 from rbk_cli.solver.symmetry import find_symmetry
 from rbk_cli.solver.task import Task
 

@@ -14,14 +14,13 @@ import numpy as np
 
 from rbk_cli.kernels.norms import EPS
 from rbk_cli.solver import costs
-from rbk_cli.solver.enclosure import Box, Enclosure, support
+from rbk_cli.solver.enclosure import Box, Enclosure, imaginary_reach, support
 from rbk_cli.solver.outcome import CAUTION, Run
-from rbk_cli.solver.routes import shift_invert_pole as pole
+from rbk_cli.solver.routes import pole
 from rbk_cli.solver.routes.factors import factorization_cost
 from rbk_cli.solver.routes.offer import Offer, require_invertible_times
+from rbk_cli.solver.routes.pole import Inverse, InvertedProjection
 from rbk_cli.solver.routes.polynomial import first_block, require_usable_function, run_recurrence
-from rbk_cli.solver.routes.shift_invert_inverse import Inverse, InvertedProjection
-from rbk_cli.solver.routes.shift_invert_reversible import imaginary_reach
 from rbk_cli.solver.routes.stepping_series import extents
 from rbk_cli.solver.task import Task
 

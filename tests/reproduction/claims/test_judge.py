@@ -9,7 +9,7 @@ from rbk_cli.reproduction.claims.rules import RULES, Interval
 from rbk_cli.reproduction.claims.strict import is_checked
 from rbk_cli.reproduction.report.findings import FINDINGS
 from rbk_cli.reproduction.run import DENSE_N, expected_verdicts
-from rbk_cli.store.statistics import STATISTICS
+from rbk_cli.store.summary import STATISTICS
 
 NOISE = np.linspace(-1, 1, 15)
 

@@ -9,12 +9,13 @@ import numpy as np
 from rbk_cli.errors import InputError
 from rbk_cli.functions.projected import Target, UndefinedError
 from rbk_cli.kernels.norms import norm, norms
-from rbk_cli.solver.accuracy.entries import may_be_nonnegative
-from rbk_cli.solver.accuracy.small_entries import with_right_entries
-from rbk_cli.solver.outcome import VANISHED, Outcome, worst_ratio
+from rbk_cli.solver import costs
+from rbk_cli.solver.accuracy.entries import entry_errors, may_be_nonnegative
+from rbk_cli.solver.outcome import ONLY_IN_NORM, VANISHED, Outcome, keeps_promise, worst_ratio
 from rbk_cli.solver.right_hand_sides import OutOfRange
+from rbk_cli.solver.routes.nonnegative import Diverges
 from rbk_cli.solver.run import run
-from rbk_cli.solver.task import Task
+from rbk_cli.solver.task import KrylovOptions, Task
 from rbk_cli.solver.units import in_good_units
 
 SAFE_EXPONENT = 300  # exp overflows at 709, and b needs some room
@@ -95,3 +96,60 @@ def _shifted_exp(task: Task, target: Target, b: np.ndarray) -> tuple[Outcome, fl
             growth += math.log(size) + (_STRIDE - 1) * slope
     shift = target.shift - target.shift.real - growth
     return solve(replace(whole, targets=[Target(task.f, t, shift)])), growth + target.shift.real
+
+
+def with_right_entries(task: Task, outcome: Outcome) -> Outcome:
+    """Sum nonnegative terms where entries have drowned. No other entry keeps a wrong sign."""
+    errors, sides = entry_errors(task, outcome), np.sign([each.t.real for each in task.targets])
+    for side in {-1, 1} & set(sides):
+        times, x = np.flatnonzero(sides == side), outcome.x
+        part = (
+            task
+            if len(times) == len(x)
+            else replace(task, targets=[task.targets[k] for k in times])
+        )
+        if keeps_promise(worst := errors[times].max(), task.tol):
+            for k in times:
+                _clip(part, x[k], errors[k])
+            continue
+        if not part.keeps_signs:
+            continue
+        rows = np.flatnonzero(errors[times].any(axis=0))
+        B = task.sides.rows[rows] if task.units is None else task.sides.rows[rows] * task.units
+        try:
+            better = _summed(replace(part, b=B.T))
+        except Diverges:  # then x is no such sum
+            continue
+        if not better:
+            advice = f"Entries of x far below its largest may be wrong. {ONLY_IN_NORM}"
+            return outcome._replace(status="stagnated", error=worst, advice=advice)
+        x[np.ix_(times, rows)] = better.x
+        whole = better.x.shape == x.shape
+        error = better.error if whole else max(better.error, outcome.error)
+        route = better.route if task.is_free else outcome.route  # the caller's has done its work
+        outcome = outcome._replace(route=route, error=error, by_entry=whole)
+    return outcome
+
+
+def _clip(task: Task, X: np.ndarray, errors: np.ndarray) -> None:
+    """Put 0 for entries whose sign is wrong. ``errors`` is 0 for a row that may have both."""
+    signs = task.sides.signs * (errors > 0)
+    if (signs > 0).all():  # the usual case, in one pass
+        if X.min() < 0 and task.keeps_signs:
+            np.maximum(X, 0, out=X)
+    elif (wrong := X * signs[:, np.newaxis] < 0).any() and task.keeps_signs:
+        X[wrong] = 0
+
+
+def _summed(task: Task) -> Outcome | None:
+    """None if each entry cannot be had at a bearable cost."""
+    task = replace(
+        task, accuracy="entry", route="auto", options=KrylovOptions(), patience=costs.PATIENCE
+    )
+    try:
+        outcome = run(task)
+    except Diverges:
+        raise
+    except InputError:
+        return None
+    return outcome if outcome.status == "converged" else None
