@@ -107,7 +107,7 @@ def run_job(
         **choices,
     )
     if hermitian is not None:
-        task.note_symmetry(hermitian)
+        task.A.hermitian = hermitian
     warn = {"adjacency": katz_warning, "gram": None}.get(operator, heat_warning)
     if warn and (warning := warn(task)):
         _say(f"Warning: {warning}")
@@ -140,7 +140,7 @@ def run_job(
         raise RunError(
             f"{function}(A)b did not converge ({result.status}): the estimated relative error is "
             f"{result.error_estimate:.1e}, against --tol {tol:g}. "
-            + result.advice.replace('accuracy="norm"', "--accuracy norm")
+            + result.advice
             + _shift_flags(found.shift)
             + " The limits are set by --max-steps and --max-basis." * (result.status == "max_steps")
         )

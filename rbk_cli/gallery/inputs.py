@@ -24,7 +24,7 @@ from rbk_cli.gallery.values import Given, is_graph
 from rbk_cli.kernels.checks import is_hermitian, require_finite
 from rbk_cli.kernels.operator import as_operator
 from rbk_cli.solver.arguments import as_columns, as_matrix
-from rbk_cli.solver.symmetry import probe_symmetry, random_probes
+from rbk_cli.solver.matrix import Matrix
 from rbk_cli.user_code import UserCode, user_errors
 
 
@@ -129,9 +129,8 @@ def is_symmetric(A: Any, origin: object) -> bool:
     """Whether A is Hermitian: entry by entry, or from a few products if it is matrix-free."""
     if not isinstance(A, LinearOperator):
         return is_hermitian(A)
-    X = random_probes(A.shape[0], np.random.default_rng(0))
     with user_errors(origin):
-        return probe_symmetry(as_operator(A), X)[0]
+        return Matrix(A, seed=0).hermitian
 
 
 @contextmanager

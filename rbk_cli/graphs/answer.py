@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -36,16 +36,16 @@ def answer(task: Task, printed: Rows) -> Answer:
     result, whole = solve_task(task, in_parts=True)
     assert whole
     notes = []
-    if whole.components > 1 and task.accuracy in ("auto", "component"):
+    if whole.components > 1 and task.ask.accuracy in ("auto", "component"):
         notes.append(f"The {whole.components} connected components each get their own accuracy.")
-    if not result.converged or task.accuracy == "entry":
+    if not result.converged or task.ask.accuracy == "entry":
         return Answer(result, notes, whole.shift)
-    if short := sum(not keeps_promise(error, task.tol) for error in whole.errors):
+    if short := sum(not keeps_promise(error, task.ask.tol) for error in whole.errors):
         notes.append(f"On {short} of them x is so small that rounding errors keep it from --tol.")
 
     sizes, rows = np.abs(result.x), printed(result.x)
     doubtful = (sizes < _FEW_DIGITS * whole.level)[:, rows].any()
-    may_go_on = task.accuracy == "auto" and doubtful and task.keeps_signs
+    may_go_on = task.ask.accuracy == "auto" and doubtful and task.keeps_signs
     if may_go_on and (better := _entry_by_entry(task)):
         return Answer(better, ["Each entry has its own accuracy, since some are very small."])
     if (noise := sizes < whole.level).any():
@@ -67,7 +67,7 @@ def _noise_note(task: Task, noise: np.ndarray, rows: np.ndarray | slice) -> str:
 
 def _entry_by_entry(task: Task) -> Result | None:
     with suppress(InputError):
-        result, _ = solve_task(replace(task, accuracy="entry", patience=_AFFORDABLE))
+        result, _ = solve_task(task.but(accuracy="entry", patience=_AFFORDABLE))
         if result.converged:
             return result
     return None

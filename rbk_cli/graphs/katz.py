@@ -18,15 +18,15 @@ _AT_THE_LIMIT = 1 - 1e-12  # α = 1/λmax, to rounding
 
 def katz_warning(task: Task) -> str | None:
     """What to tell a user whose α = −t/shift is too large, if A can be a graph's adjacency."""
-    A, shift = task.op.matrix, task.longest.shift
-    if task.f.inverse_power != 1 or not shift or not task.real_arguments:
+    A, shift = task.op.matrix, task.ask.longest.shift
+    if task.f.inverse_power != 1 or not shift or not task.ask.is_real:
         return None
-    alpha = max((-target.t / shift).real for target in task.targets)
-    if alpha <= 0 or not task.has_entries or A.dtype.kind == "c" or A.min() < 0:
+    alpha = max((-target.t / shift).real for target in task.ask.targets)
+    if alpha <= 0 or not task.A.has_entries or A.dtype.kind == "c" or A.min() < 0:
         return None
     if alpha * A.sum(axis=1).max() < _AT_THE_LIMIT:  # which bounds λmax
         return None
-    radius = spectral_radius(A, task.hermitian)
+    radius = spectral_radius(A, task.A.hermitian)
     if radius is None:
         return f"λmax was not found, so it is unchecked that α = {alpha:g} is below 1/λmax."
     if alpha * radius < _AT_THE_LIMIT:

@@ -38,6 +38,6 @@ def laplacian(A: Any, normalized: bool = False) -> Any:
 
 def heat_warning(task: Task) -> str | None:
     """What to tell a user who asks for exp(tL) with t > 0, as the default t = 1 does."""
-    if not task.f.is_exp or all(target.t.real <= 0 for target in task.targets):
+    if not task.f.is_exp or all(target.t.real <= 0 for target in task.ask.targets):
         return None
     return "With t > 0, exp(tL) runs diffusion backward. To spread heat, give a negative --t."

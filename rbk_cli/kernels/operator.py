@@ -1,5 +1,6 @@
 """One interface for every kind of A."""
 
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,11 +13,17 @@ from rbk_cli.kernels.expression import Leaf, is_hermitian_by_structure, leaves, 
 from rbk_cli.kernels.implicit import as_linear_operator, implicit_product
 from rbk_cli.kernels.stored import Product, is_streamed, stored_product, worth_compiling
 
-__all__ = ["MatrixKind", "Operator", "Product", "as_operator", "kind_of", "worth_compiling"]
-
 MatrixKind = Literal["dense", "sparse", "disk", "implicit"]
 
 _UNKNOWN_ROW = 10  # entries that we take a row of a user's own operator to have
+
+# The products with one vector that this thread has made. A solve counts by the difference.
+matvecs: ContextVar[int] = ContextVar("matvecs", default=0)
+
+
+def count_matvecs(count: int) -> None:
+    """``Operator.apply`` does this itself. It is for solves, and for kernels that bypass that."""
+    matvecs.set(matvecs.get() + count)
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,9 @@ class Operator:
         """A times each of the ℓ rows of X, as ℓ rows."""
         if out is None:
             out = np.empty(X.shape, np.result_type(self.dtype, X.dtype))
+        before = matvecs.get()
         self.product(X, out)
+        matvecs.set(before + len(X))  # a user's product may hold a solve of its own
         return out
 
 

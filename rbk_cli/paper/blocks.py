@@ -3,15 +3,11 @@
 ``prd`` and ``subtract`` also take stacks of blocks, along a leading axis.
 """
 
-import math
-
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from rbk_cli.kernels.norms import UNDERFLOW, _in_range, norm
+from rbk_cli.kernels.norms import UNDERFLOW, norm
 from rbk_cli.kernels.threads import run_spans
-
-_LONG = 400_000  # from this length one real vector is worth threads and a compiled kernel
 
 
 def prd(V: np.ndarray, W: np.ndarray) -> np.ndarray:
@@ -38,37 +34,17 @@ def subtract(W: np.ndarray, V: np.ndarray, h: np.ndarray) -> None:
         (blas.dgemm if real else blas.zgemm)(-1.0, V.T, h, 1.0, W.T, overwrite_c=True)
 
 
-def is_long(W: np.ndarray) -> bool:
-    """Whether W is one real vector, too long for the cache."""
-    return W.size >= _LONG and len(W) == 1 and W.dtype.kind == "f"
-
-
-def fused_lanczos_update(
-    W: np.ndarray, U: np.ndarray, g: np.ndarray, V: np.ndarray
-) -> tuple[float, float | None]:
-    """W ← W − U·g, h = VᵀW, W ← W − V·h, for long vectors. Returns h, and ‖W‖ if it is in range."""
-    from rbk_cli.kernels.vectors import update_and_dot
-
-    h = update_and_dot(W[0], -g[0, 0], U[0], V[0])
-    square = update_and_dot(W[0], -h, V[0], W[0])
-    return h, math.sqrt(square) if _in_range(square) else None
-
-
-def normalize(W: np.ndarray, negligible: float | None, size: float | None = None) -> np.ndarray:
+def normalize(W: np.ndarray, negligible: float | None) -> np.ndarray:
     """Return R with W = Q·R, and leave the orthonormal Q in the first ``len(R)`` rows of W.
 
     Directions with singular values up to ``negligible`` are dropped; None keeps all.
     Householder QR stays orthonormal on a singular block, where W·R⁻¹ and Cholesky QR do not.
-    ``size`` is ‖W‖, if already known.
     """
     if len(W) == 1:
-        size = norm(W) if size is None else size
+        size = norm(W)
         if size <= max(negligible or 0, UNDERFLOW):
             return np.empty((0, 1))
-        if W.size < _LONG:
-            W *= 1 / size
-        else:
-            run_spans(lambda span: np.multiply(W[0, span], 1 / size, out=W[0, span]), W.size)
+        W *= 1 / size
         return np.array([[size]])
     geqrf, orgqr = lapack.get_lapack_funcs(("geqrf", "orgqr"), (W,))
     rank = min(W.shape)

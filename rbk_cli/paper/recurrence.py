@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbk_cli.kernels.norms import EPS, norm
-from rbk_cli.paper.blocks import fused_lanczos_update, is_long, normalize, prd, subtract
+from rbk_cli.paper.blocks import normalize, prd, subtract
 from rbk_cli.paper.chain import Chain, Stack
 
 _NOISE = 2 * EPS  # of ‖A‖: a new direction shorter than this is rounding, and can be deflated
@@ -46,25 +46,20 @@ def lanczos_step(chain: Chain, W: np.ndarray, recurrence: Recurrence) -> float:
     """Lines 9 to 14, given W = A·V_j. Block i is the paper's j − 1. Returns ‖A·V_j‖ per column."""
     V, H, i, j = chain.V, chain.entries, chain.previous, chain.head
     H[..., i, j] = H_ij = H[..., j, i].conj().mT  # 14, of the step before
-    if is_long(W) and len(V(i)) == 1:  # the same three lines, in fewer passes over memory
-        H[j, j], length = fused_lanczos_update(W, V(i), H_ij, V(j))
-        return _normalize_and_append(chain, W, recurrence, length)
     subtract(W, V(i), H_ij)  # 9: W = A·V_j − V_i·H_ij
     H[..., j, j] = H_jj = prd(V(j), W)  # 10
     subtract(W, V(j), H_jj)  # 11: W = W − V_j·H_jj
     return _normalize_and_append(chain, W, recurrence)  # 12, 13
 
 
-def _normalize_and_append(
-    chain: Chain, W: np.ndarray, recurrence: Recurrence, length: float | None = None
-) -> float:
+def _normalize_and_append(chain: Chain, W: np.ndarray, recurrence: Recurrence) -> float:
     """H_{k+1,k} = N(W) and V_{k+1} = W·N(W)⁻¹, with what the paper leaves open: loss of rank."""
     if isinstance(chain, Stack):  # each of its chains may end alone
         pairs = zip(chain.chains, W, strict=True)
         return math.hypot(*(_normalize_and_append(one, w, recurrence) for one, w in pairs))
     removed = norm(chain.entries[: chain.head.stop, chain.head]) / len(W) ** 0.5
     negligible = _NOISE * max(chain.scale, removed) if recurrence.deflate else None
-    R = normalize(W, negligible, length)
+    R = normalize(W, negligible)
     size = math.hypot(removed, norm(R) / len(W) ** 0.5)
     if not R.any():  # the space is invariant
         R = R[:0]

@@ -18,9 +18,9 @@ from rbk_cli.paper.process import Process
 from rbk_cli.paper.recurrence import Recurrence
 from rbk_cli.solver import arguments as inputs
 from rbk_cli.solver.arguments import checked_task
+from rbk_cli.solver.matrix import Matrix
 from rbk_cli.solver.outcome import ConvergenceWarning, Result, Step
 from rbk_cli.solver.solve import solve_task
-from rbk_cli.solver.symmetry import find_symmetry
 from rbk_cli.solver.task import Task
 
 
@@ -157,11 +157,11 @@ def _complaint(task: Task, result: Result) -> str:
     if result.route == "polynomial":
         how = f"of {result.method} with ell = {result.ell}"
     reached = f"the estimated relative error is {result.error_estimate:.1e}"
-    if task.stop == "rdbi":
+    if task.ask.stop == "rdbi":
         reached = f"RDBI is {result.rdbi:.1e}"
     return (
         f"{task.f.name}(A)b did not converge ({result.status}): after {result.steps} steps {how}, "
-        f"{reached}, against tol = {task.tol:.1e}. {result.advice}"
+        f"{reached}, against tol = {task.ask.tol:.1e}. {result.advice}"
     )
 
 
@@ -229,7 +229,7 @@ def block_krylov(
         Omega = randomized_block(rows, ell, op.dtype, rng)
         start = start_block(Omega, len(rows), chosen.strategy, deflate=False)
         if chosen.lanczos:
-            find_method(method, find_symmetry(op, lambda: rng)[0])
+            find_method(method, Matrix(op.matrix, rng).hermitian)
         process = Process(op, start, Recurrence(chosen.lanczos, reorth, deflate=False), steps)
         while process.q < steps and any(chain.width for chain in process.chains):
             process.step()

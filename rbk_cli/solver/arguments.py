@@ -4,7 +4,6 @@ import cmath
 import numbers
 from collections.abc import Callable, Sequence
 from copy import copy
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,12 @@ from rbk_cli.functions.named import FunctionLike, find_function
 from rbk_cli.functions.projected import Target
 from rbk_cli.kernels.checks import require_finite
 from rbk_cli.kernels.implicit import as_linear_operator
-from rbk_cli.kernels.operator import as_operator, kind_of
+from rbk_cli.kernels.operator import kind_of
 from rbk_cli.paper.methods import find_method
+from rbk_cli.solver.matrix import Matrix
 from rbk_cli.solver.names import ACCURACIES, ROUTES
 from rbk_cli.solver.outcome import Step
-from rbk_cli.solver.task import KrylovOptions, Log, Task
+from rbk_cli.solver.task import KrylovOptions, Log, Request, Task
 
 
 def checked_task(
@@ -44,7 +44,7 @@ def checked_task(
     accuracy: str,
     normalize: bool,
 ) -> Task:
-    began, function = perf_counter(), find_function(f)
+    log, function = Log(callback), find_function(f)
     shift = as_scalar(shift, "shift")
     targets = [Target(function, time, shift) for time in as_times(t)]
     require_choice("reorth", reorth, ("auto", "none", "full"))
@@ -66,30 +66,27 @@ def checked_task(
     )
     if hasattr(A, "matvec"):  # b may be the very buffer that A writes its products to
         b = copy(b)
-    op = as_operator(as_matrix(A), reused=False)
-    task = Task(
-        op=op,
+    A = Matrix(as_matrix(A), seed, False if hermitian is False else None)
+    ask = Request(
         targets=targets,
-        b=as_columns(b, op.n),
+        b=as_columns(b, A.op.n),
         tol=as_tolerance(tol),
         route=route,
         stop=stop,
         accuracy="norm" if stop == "rdbi" else accuracy,
         normalize=bool(normalize),
         options=options,
-        claimed_hermitian=hermitian,
+        hermitian=hermitian,
         seed=seed,
-        log=Log(began, callback),
-        found_hermitian=False if hermitian is False else None,
     )
     if stop == "rdbi" and (accuracy not in ("auto", "norm") or normalize):
         raise InputError("the paper's rule takes no other accuracy, and does not normalize.")
-    if accuracy == "component" and not task.has_entries:
+    if accuracy == "component" and not A.has_entries:
         raise InputError(
             "each component cannot have its own accuracy: finding them needs an array in memory "
             "or a sparse matrix, not an operator or a matrix on disk."
         )
-    return task
+    return Task(A, ask, log)
 
 
 def as_matrix(A: Any) -> Any:

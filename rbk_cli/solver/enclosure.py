@@ -79,24 +79,30 @@ class Enclosure:
         return min(two, other + math.log(len(self.diagonal)) / 2)
 
 
-def enclose(A: Any, hermitian: bool, rough_up_to: float) -> Enclosure:
-    """Of a dense or CSR matrix. Discs wider than ``rough_up_to`` are worth a transpose of A."""
+def enclose(A: Any, hermitian: bool) -> Enclosure:
+    """Of a dense or CSR matrix."""
     A = in_double(A)
     diagonal = A.diagonal()
     rows = off_diagonal_sums(A, diagonal)
-    if not math.isfinite(widest := rows.max()):
+    if not math.isfinite(rows.max()):
         require_finite(A, "A")
     if hermitian:
         typical = Box(*_interval(diagonal.real.mean(keepdims=True), rows.mean()))
         return Enclosure(Box(*_interval(diagonal.real, rows)), diagonal, (), typical)
     columns = off_diagonal_sums(A, diagonal, axis=0)
-    along = across = (rows + columns) / 2
-    if max(widest, np.abs(diagonal).max() / 2) > rough_up_to:
-        mirror = A.conj().T
-        along = off_diagonal_sums(A + mirror, 2 * diagonal.real) / 2
-        across = off_diagonal_sums(A - mirror, 2 * diagonal.imag) / 2
-    box = Box(*_interval(diagonal.real, along), *_interval(diagonal.imag, across))
+    radii = (rows + columns) / 2
+    box = Box(*_interval(diagonal.real, radii), *_interval(diagonal.imag, radii))
     return Enclosure(box, diagonal, (rows, columns), box)
+
+
+def tightened(discs: Enclosure, A: Any) -> Enclosure:
+    """With a box from the Hermitian and the skew-Hermitian part of A."""
+    A, diagonal = in_double(A), discs.diagonal
+    mirror = A.conj().T
+    along = off_diagonal_sums(A + mirror, 2 * diagonal.real) / 2
+    across = off_diagonal_sums(A - mirror, 2 * diagonal.imag) / 2
+    box = Box(*_interval(diagonal.real, along), *_interval(diagonal.imag, across))
+    return Enclosure(box, diagonal, discs.radii, box)
 
 
 def support(A: Any, directions: np.ndarray) -> np.ndarray:

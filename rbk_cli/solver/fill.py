@@ -24,20 +24,20 @@ _FEW = 12  # neighbours of an unknown that is cheap to eliminate
 class Fill:
     entries: float
     flops: float
-    depth: int
-    """The most levels in one component: a Krylov space takes that many steps to cross it."""
     banded: bool = False
     has_hubs: bool = False
+    checked: bool = False
+    """By ``second_look``."""
 
 
 def predict_fill(A: Any) -> Fill:
     n = A.shape[0]
     if not sp.issparse(A):
-        return Fill(float(n) ** 2, float(n) ** 3 / 2, 1)
+        return Fill(float(n) ** 2, float(n) ** 3 / 2)
     rows = np.repeat(np.arange(n), np.diff(A.indptr))
     band = int(np.abs(rows - A.indices).max(initial=0))
     if band <= _NARROW:
-        return Fill(n * (2.0 * band + 2), 2.0 * n * band**2, n // max(band, 1), banded=True)
+        return Fill(n * (2.0 * band + 2), 2.0 * n * band**2, banded=True)
     graph = sp.csr_array((np.ones(A.nnz), A.indices, A.indptr), A.shape)
     # A few hubs make any graph shallow, and so its levels wide.
     lengths = np.maximum(np.diff(A.indptr), np.bincount(A.indices, minlength=n))
@@ -45,13 +45,13 @@ def predict_fill(A: Any) -> Fill:
     if hubs := int(is_hub.sum()):
         kept = ~(is_hub[rows] | is_hub[A.indices])
         graph = sp.csr_array((graph.data[kept], (rows[kept], A.indices[kept])), A.shape)
-    widths, piece, depth = _separators(graph)
+    widths, piece = _separators(graph)
     local = _LOCAL_FILL * (A.nnz + n) * np.log2(1 + widths.max())
     of_hubs = np.minimum(lengths[is_hub] * widths.max(), n).sum() + hubs**2
     entries = local + _SEPARATOR_FILL * (widths**2).sum() / piece + 2 * of_hubs
     flops = _SEPARATOR_FLOPS * (widths**3).sum() / piece + 2 * hubs * of_hubs
     has_hubs = bool(hubs and lengths.max() > n**0.5)
-    return Fill(min(entries, float(n) ** 2), min(flops, float(n) ** 3), depth, has_hubs=has_hubs)
+    return Fill(min(entries, float(n) ** 2), min(flops, float(n) ** 3), has_hubs=has_hubs)
 
 
 def second_look(A: Any, first: Fill) -> Fill:
@@ -73,11 +73,12 @@ def second_look(A: Any, first: Fill) -> Fill:
         graph = sp.csr_array(graph[~taken][:, ~taken] + links @ links.T)
         entries += 2 * (links.nnz + taken.sum())
     rest = predict_fill(graph)
-    return replace(first, entries=entries + rest.entries, flops=_FEW * entries + rest.flops)
+    flops = _FEW * entries + rest.flops
+    return replace(first, entries=entries + rest.entries, flops=flops, checked=True)
 
 
-def _separators(graph: Any) -> tuple[np.ndarray, int, int]:
-    """Their sizes, the levels in a piece that is as long as it is wide, and the most levels."""
+def _separators(graph: Any) -> tuple[np.ndarray, int]:
+    """Their sizes, and the levels in a piece that is as long as it is wide."""
     _, component = connected_components(graph, directed=False)
     roots = np.unique(component, return_index=True)[1]
     levels = dijkstra(graph, directed=False, indices=roots, min_only=True).astype(np.int64)
@@ -100,4 +101,4 @@ def _separators(graph: Any) -> tuple[np.ndarray, int, int]:
         widths[widest], whole = 0, parts[-1].max() > widths[widest] / 2
         if whole:
             break
-    return np.concatenate([widths, *parts]), piece, int(depths.max())
+    return np.concatenate([widths, *parts]), piece

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -18,8 +19,6 @@ CAUTION = 4  # one sample of a rounding error may be this much smaller than the 
 ROUNDING_SCALES = np.array([1, np.pi / 4, np.e / 2])[:, np.newaxis, np.newaxis]
 BEST_POSSIBLE = 1e-13  # an estimate below this is down to double precision, whatever the problem
 VANISHED = 1e-290  # an x this small has entries that underflow
-_UNDERFLOWS = "The result underflows or vanishes. For exp, a positive shift scales it up."
-ONLY_IN_NORM = 'If only the norm of the error matters, pass accuracy="norm".'
 _NO_DIGITS = 0.5  # an estimate this large is unreliable itself, however loose tol is
 
 
@@ -76,13 +75,66 @@ class Result:
         return self.status == "converged"
 
 
+class Cause(Enum):
+    """Why a solve has not converged. The value is the advice for the user."""
+
+    STEP_LIMIT = "Raise max_steps, or make the problem easier with a smaller |t| or a shift."
+    SLOW_RESTARTS = "Raise max_steps, or max_basis: short restarts converge slowly."
+    NOT_FINITE = "f is not finite on the projected matrix. Raise max_steps, or try a larger ell."
+    SHORT_OF_T = (
+        "The sweep did not reach t. Raise max_steps, or use a smaller |t| or another route."
+    )
+    LONG_SUM = "The sum needs too many terms, or its entries span more than doubles can hold."
+    RDBI_STEP_LIMIT = "RDBI is still above tol. Raise max_steps."
+    RDBI_FLOOR = "Rounding errors keep RDBI above tol. Raise tol."
+    ILL_CONDITIONED = (
+        "Rounding errors limit the accuracy: the problem is too ill-conditioned for this tol. "
+        "Raise tol, or improve the conditioning with a shift."
+    )
+    PRECISION = "That is as accurate as double precision allows. Raise tol."
+    UNDERFLOWS = "The result underflows or vanishes. For exp, a positive shift scales it up."
+    ON_JUMP = "An eigenvalue lies where f jumps, so rounding picks the result. Give a shift."
+    BAD_RESTARTS = "The restarts diverge or stall, or rounding errors limit them. Raise max_basis."
+    HUGE_ROWS = (
+        "Some rows of A are so much larger than others that rounding hides its small "
+        "eigenvalues. If they are penalties, remove their unknowns."
+    )
+    NOISY_PRODUCTS = (
+        "The products with A have noise: A is not linear to double precision. An inner solve, a "
+        "difference quotient or parts that cancel can cause that. Make the products more "
+        "accurate, or raise tol."
+    )
+    UNKNOWN_GROWTH = (
+        "b may hold a faint part that f(A) amplifies, and a solve for a random vector could not "
+        "rule that out. Use a smaller |t|, a shift or another route."
+    )
+    CONSTANT_F = (
+        "f has one value wherever it was sampled, so its features are too narrow for a Krylov "
+        "space to find. Use the dense route."
+    )
+    CONTRADICTION = "The results of two routes contradict each other."
+    DROWNED = (
+        "Entries or components of x far below its largest may be wrong. If only the norm of the "
+        'error matters, pass accuracy="norm" (--accuracy norm).'
+    )
+
+
+_CUT_SHORT = {
+    Cause.STEP_LIMIT,
+    Cause.SLOW_RESTARTS,
+    Cause.NOT_FINITE,
+    Cause.SHORT_OF_T,
+    Cause.LONG_SUM,
+    Cause.RDBI_STEP_LIMIT,
+}
+
+
 class Outcome(NamedTuple):
     x: np.ndarray
     """Of shape (times, columns, n)."""
-    status: Status = "converged"
-    rdbi: float = 0.0
     error: float = 0.0
-    advice: str = ""
+    cause: Cause | None = None
+    rdbi: float = 0.0
     method: Method | None = None
     """With ``ell``, the recurrence that ran, if one did."""
     ell: int | None = None
@@ -93,8 +145,10 @@ class Outcome(NamedTuple):
     """``error`` holds for each entry of x too."""
 
     @property
-    def has_vanished(self) -> bool:
-        return self.status == "stagnated" and self.advice == _UNDERFLOWS
+    def status(self) -> Status:
+        if self.cause is None:
+            return "converged"
+        return "max_steps" if self.cause in _CUT_SHORT else "stagnated"
 
 
 class Progress(NamedTuple):
@@ -128,16 +182,13 @@ def settled_outcome(
 ) -> Outcome:
     """The outcome of a solve that more work would not improve."""
     if keeps_promise(error, tol):
-        return Outcome(x, "converged", rdbi, error)
-    if ambiguous:
-        advice = "An eigenvalue lies where f jumps, so rounding picks the result. Give a shift."
+        cause = None
+    elif ambiguous:
+        cause = Cause.ON_JUMP
     elif error < BEST_POSSIBLE:
-        advice = "That is as accurate as double precision allows. Raise tol."
+        cause = Cause.PRECISION
     elif np.abs(x).max(axis=2).min() < VANISHED:
-        advice = _UNDERFLOWS
+        cause = Cause.UNDERFLOWS
     else:
-        advice = (
-            "Rounding errors limit the accuracy: the problem is too ill-conditioned for this tol. "
-            "Raise tol, or improve the conditioning with a shift."
-        )
-    return Outcome(x, "stagnated", rdbi, error, advice)
+        cause = Cause.ILL_CONDITIONED
+    return Outcome(x, error, cause, rdbi)

@@ -13,6 +13,7 @@ from rbk_cli.solver import costs
 from rbk_cli.solver.outcome import (
     BEST_POSSIBLE,
     CAUTION,
+    Cause,
     Outcome,
     Progress,
     Run,
@@ -40,7 +41,7 @@ class _Paused(NamedTuple):
 def run(task: Task) -> Outcome:
     if not len(task.sides.rows):  # b is zero
         return zero(task)
-    if task.stop == "rdbi":
+    if task.ask.stop == "rdbi":
         return paper_rule.solve(task)
     paused: dict[str, _Paused] = {}
     ended: dict[str, Outcome | InputError] = {}
@@ -59,12 +60,10 @@ def run(task: Task) -> Outcome:
             _log.info(
                 "It ends as %s, with an estimated error of %.1e.", result.status, result.error
             )
-            hopeless = offer.is_last and not result.error < _USABLE
-            if result.status == "stagnated" and task.noise:
-                result, hopeless = blamed_on_noise(task, result), hopeless or task.noise > task.tol
-            if result.status == "converged" or result.error < BEST_POSSIBLE or hopeless:
-                for each in paused.values():
-                    each.running.close()
+            noisy = result.status == "stagnated" and task.noise
+            result = result._replace(cause=Cause.NOISY_PRODUCTS) if noisy else result
+            hopeless = noisy > task.ask.tol or (offer.is_last and not result.error < _USABLE)
+            if not result.cause or result.error < BEST_POSSIBLE or hopeless:
                 return result
             ended[offer.way] = result
         elif isinstance(result, InputError):
@@ -85,15 +84,15 @@ def _affordable(
     if not ended:
         return attempt.budget
     outcomes = [each for each in ended.values() if isinstance(each, Outcome)]
-    best = min(
-        (0 if each.has_vanished and task.f.is_exp else each.error for each in outcomes), default=1.0
-    )
+    vanished = task.f.is_exp and any(each.cause is Cause.UNDERFLOWS for each in outcomes)
+    best = 0 if vanished else min((each.error for each in outcomes), default=1.0)
     limit, offer = _BRIEF if best < _USABLE else costs.PATIENCE, attempt.offer
-    if offer.outlook and not keeps_promise(offer.outlook(best), task.tol):
+    rounded = [each.error for each in outcomes if each.cause is Cause.ILL_CONDITIONED]
+    if offer.outlook and not keeps_promise(offer.outlook(min(rounded, default=0)), task.ask.tol):
         limit = _BRIEF
-    elif offer.outlook:
-        limit = min(limit, _LAST_RESORT) if task.route == "auto" else math.inf
-    if not keeps_promise(offer.floor, task.tol) and best < min(1, CAUTION**4 * offer.floor):
+    elif offer.outlook and rounded:
+        limit = min(limit, _LAST_RESORT) if task.ask.route == "auto" else math.inf
+    if not keeps_promise(offer.floor, task.ask.tol) and best < min(1, CAUTION**4 * offer.floor):
         _log.info("Skipping %s, because rounding would limit it too.", offer.way)
         return None
     if limit < offer.cost < math.inf:
@@ -124,8 +123,8 @@ def _advance(
 
 
 def zero(task: Task) -> Outcome:
-    x = np.zeros((len(task.targets), *task.sides.rows.shape), task.op.dtype)
-    return Outcome(x, route=task.route.replace("auto", "polynomial"))
+    x = np.zeros((len(task.ask.targets), *task.sides.rows.shape), task.op.dtype)
+    return Outcome(x, route=task.ask.route.replace("auto", "polynomial"))
 
 
 def compared(
@@ -134,21 +133,12 @@ def compared(
     """If two results differ by more than both estimates allow, only a proof decides."""
     if outcome.status != "converged" or offer.proves:
         return outcome
-    for way, other in ended.items():
+    for other in ended.values():
         if isinstance(other, Outcome) and other.status == "stagnated" and other.error < 0.1:
-            gap = worst_ratio(task.lengths(outcome.x - other.x), task.lengths(other.x))
-            if gap > CAUTION**2 * max(other.error + outcome.error, task.tol):
-                advice = f"The results of {way} and {offer.way} contradict each other."
-                return outcome._replace(status="stagnated", error=gap, advice=advice)
+            gap = worst_ratio(task.A.lengths(outcome.x - other.x), task.A.lengths(other.x))
+            if gap > CAUTION**2 * max(other.error + outcome.error, task.ask.tol):
+                return outcome._replace(error=gap, cause=Cause.CONTRADICTION)
     return outcome
-
-
-def blamed_on_noise(task: Task, outcome: Outcome) -> Outcome:
-    return outcome._replace(
-        advice=f"The products with A have noise of about {task.noise:.0e} of their size: A is not "
-        "linear to double precision. An inner solve, a difference quotient or parts that cancel "
-        "can cause that. Make the products more accurate, or raise tol."
-    )
 
 
 def best_of(task: Task, results: list[Outcome | InputError]) -> Outcome:
@@ -158,19 +148,15 @@ def best_of(task: Task, results: list[Outcome | InputError]) -> Outcome:
     undefined = [each for each in results if isinstance(each, UndefinedError)]
     if best and best.error < 1:
         return best
-    if (task.hermitian if task.f.singular else undefined) and _has_huge_rows(task):
-        advice = (
-            "Some rows of A are so much larger than others that rounding hides its small "
-            "eigenvalues. If they are penalties, remove their unknowns."
-        )
-        return (best or zero(task))._replace(status="stagnated", error=math.inf, advice=advice)
+    if (task.A.hermitian if task.f.singular else undefined) and _has_huge_rows(task):
+        return (best or zero(task))._replace(error=math.inf, cause=Cause.HUGE_ROWS)
     if best and not undefined:
         return best
     raise next(each for each in undefined or results if isinstance(each, InputError))
 
 
 def _has_huge_rows(task: Task) -> bool:
-    sizes = task.row_sizes(task.longest.t, task.longest.shift)
+    sizes = task.A.row_sizes(task.ask.longest.t, task.ask.longest.shift)
     if not task.f.singular and EPS * sizes.max() < 1:  # too little rounding to feign an overflow
         return False
     return bool((sizes[sizes > 0] < BEST_POSSIBLE * sizes.max()).any())

@@ -5,17 +5,16 @@ norm. D comes from Osborne's iteration (J. ACM 7, 1960), which evens out the nor
 its column. Errors still count in the user's units, so D stays as near to I as a small norm allows.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from rbk_cli.kernels.norms import norms
-from rbk_cli.kernels.operator import as_operator
 from rbk_cli.memory import fits
 from rbk_cli.solver.enclosure import in_double
-from rbk_cli.solver.task import SHORT_TIME, Task
+from rbk_cli.solver.matrix import Matrix
+from rbk_cli.solver.task import SHORT_TIME, Task, require_claimed_symmetry
 
 _UNEVEN = 64  # entries, or a row and its column, that differ by less leave nothing to gain
 _GAIN = 4  # by which the norm must fall, to be worth an error that is harder to judge
@@ -26,31 +25,31 @@ _WIDEST = 1e140  # between the squares of the units and 1, so that nothing overf
 
 def in_good_units(task: Task) -> Task:
     """The task itself, unless other units make A much smaller."""
-    if task.stop == "rdbi" or not task.has_entries or not _may_be_badly_scaled(task):
+    if task.ask.stop == "rdbi" or not task.A.has_entries or not _may_be_badly_scaled(task):
         return task
-    A, (t, shift) = in_double(task.op.matrix), (task.longest.t, task.longest.shift)
+    A, (t, shift) = in_double(task.op.matrix), (task.ask.longest.t, task.ask.longest.shift)
     # exp does not notice entries below 1/t, and other functions none below the shift.
     units = _balanced_units(A, (1 if task.f.phi_terms else abs(shift)) / abs(t))
     if units is None:
         return task
+    require_claimed_symmetry(task)
     if sp.issparse(A):
         ratios = units[A.indices] / np.repeat(units, np.diff(A.indptr))
         A = sp.csr_array((A.data * ratios, A.indices, A.indptr), A.shape)
     else:
         A = A * (units / units[:, np.newaxis])
-    task.note_symmetry(False)
-    return replace(task, op=as_operator(A, reused=False), units=units)
+    return task.but(Matrix(A, task.ask.seed, hermitian=False, units=units))
 
 
 def _may_be_badly_scaled(task: Task) -> bool:
     """A test that costs far less than a solve."""
-    A, t = task.op.matrix, abs(task.longest.t)
+    A, t = task.op.matrix, abs(task.ask.longest.t)
     if task.op.streamed:  # a pass over all entries could cost as much as the solve
         some = np.linspace(0, len(A) - 1, 5).astype(int)
         rows, columns = norms(in_double(A[some]), 1), norms(in_double(A[:, some]), 0)
         uneven = np.maximum(rows, columns) > _UNEVEN * np.minimum(rows, columns)
         return bool(t and uneven.any()) and fits(3 * task.op.dtype.itemsize * A.size)
-    if not t or task.hermitian:
+    if not t or task.A.hermitian:
         return False
     sizes = np.abs(in_double(A).data if sp.issparse(A) else in_double(A))
     largest = sizes.max(initial=0)

@@ -7,9 +7,12 @@ manifest notes a command's editions before its first solve.
 
 import sys
 from dataclasses import replace
+from typing import Any
 
+from rbk_cli.store.editions import families
 from rbk_cli.store.folder import Store
 from rbk_cli.sweeps.plan import Job
+from rbk_cli.user_code import UserCode
 
 
 def with_editions(problems: list[list[Job]], store: Store, resume: bool) -> list[list[Job]]:
@@ -18,35 +21,39 @@ def with_editions(problems: list[list[Job]], store: Store, resume: bool) -> list
         last |= invocation.get("editions", {})
     editions: dict[str, int] = {}
 
-    def edition(kind: str, name: str, key: str) -> int:
-        if (key := f"{kind} {key}") not in editions:
-            editions[key] = last[key] if resume and key in last else last.get(key, 0) + 1
-            if key in last and not resume:
-                print(
-                    f"The {kind} {name} runs your code, so it is solved again and its old rows are "
-                    "kept apart. If the code and its data are unchanged, --resume reuses them.",
-                    file=sys.stderr,
-                )
-        return editions[key]
+    def edition(key: str) -> int:
+        return editions.setdefault(
+            key, last[key] if resume and key in last else last.get(key, 0) + 1
+        )
 
-    def numbered(jobs: list[Job]) -> list[Job]:
-        spec = jobs[0].spec
+    # A generator of stored matrices is not timed, and its rows resume by their content. Its edition
+    # only tells which sizes belong together. One size that is as before shows that it is unchanged.
+    saved, specs = families(store.manifest), [jobs[0].spec for jobs in problems]
+    unchanged = {
+        spec.family: saved[spec.fingerprint] for spec in specs if spec.fingerprint in saved
+    }
+    numbered, timed = [], {}
+    for jobs, spec in zip(problems, specs, strict=True):
+        changes, key = dict[str, Any](), f"problem {spec.name} {spec.family}"
         if spec.runs_code:
-            k = edition("problem", spec.name, f"{spec.name} {spec.family}")
-            spec = replace(spec, fingerprint=f"{spec.fingerprint}.{k}", family=f"{spec.family}.{k}")
-        methods = {
-            job.method: str(edition("method", job.method, job.method)) for job in jobs if job.code
-        }
-        return [
-            replace(
-                job,
-                spec=spec if spec.runs_code else job.spec,
-                method_edition=methods.get(job.method, ""),
-            )
-            for job in jobs
-        ]
-
-    problems = [numbered(jobs) for jobs in problems]
+            changes["fingerprint"], timed[key] = f"{spec.fingerprint}.{edition(key)}", spec.name
+        if spec.runs_code or isinstance(spec.definition.generator, UserCode):
+            changes["family"] = unchanged.get(spec.family) or f"{spec.family}.{edition(key)}"
+        timed |= {f"method {job.method}": job.method for job in jobs if job.code}
+        if changes:
+            jobs = [replace(job, spec=replace(job.spec, **changes)) for job in jobs]
+        numbered.append(
+            [
+                replace(job, edition=edition(f"method {job.method}")) if job.code else job
+                for job in jobs
+            ]
+        )
+    if again := [name for key, name in timed.items() if key in last and not resume]:
+        print(
+            f"Your code may have changed, so rbk solves again for {', '.join(again)}, and keeps the "
+            "old rows apart. If the code and its data are unchanged, --resume reuses them.",
+            file=sys.stderr,
+        )
     if editions:
         store.note_editions(editions)
-    return problems
+    return numbered

@@ -43,8 +43,8 @@ class Job:
     guest: Guest | None = None
     """The method, if it is not one of rbk's."""
     rep: int = 0
-    method_edition: str = ""
-    """For a user's method. See ``editions.py``."""
+    edition: int = 0
+    """Of a user's method. See ``editions.py``."""
 
     @property
     def code(self) -> UserCode | None:
@@ -78,7 +78,7 @@ class Job:
     def identity(self, key: str, environment: Environment) -> dict[str, Any]:
         """The columns that are known before the solve, were it to run in ``environment``."""
         spec, sweep = self.spec, self.sweep
-        fingerprint = spec.fingerprint + (VERSION_MARK + self.method_edition if self.code else "")
+        fingerprint = spec.fingerprint + (f"{VERSION_MARK}{self.edition}" if self.code else "")
         row = {
             "problem": spec.name,
             "n": spec.n,

@@ -14,14 +14,11 @@ EVERY_KERNEL = """
 import numpy as np, scipy.sparse as sp
 from rbk_cli.kernels.checks import is_hermitian
 from rbk_cli.kernels.operator import as_operator
-from rbk_cli.kernels.vectors import update_and_dot
 for ell in (1, 3):
     assert (as_operator(np.ones((2000, 2000))).apply(np.ones((ell, 2000))) == 2000).all()
     S = 2 * sp.eye_array(10**6, format="csr")
     assert (as_operator(S).apply(np.ones((ell, 10**6))) == 2).all()
 assert is_hermitian(S)
-w = np.ones(300_000)
-assert update_and_dot(w, 2.0, np.ones(len(w)), w) == 9 * len(w) and (w == 3).all()
 """
 
 

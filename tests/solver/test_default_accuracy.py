@@ -72,6 +72,23 @@ def test_columns_and_times_that_are_no_such_sum_do_not_spoil_the_others():
     np.testing.assert_allclose(x[0], sl.expm(-A.toarray()) @ B, atol=1e-6)
 
 
+def test_katz_centrality_near_its_limit_takes_no_endless_sum():
+    A, b = adjacency(nx.lollipop_graph(20, 4000)), np.ones(4020)
+    alpha = 0.9999 / np.linalg.eigvalsh(A[:60, :60].toarray())[-1]
+    result = funm_multiply("inv", A, b, t=-alpha, shift=1)
+    exact = sp.linalg.spsolve(sp.csc_array(sp.eye_array(4020) - alpha * A), b)
+    np.testing.assert_allclose(result.x, exact, rtol=1e-8)
+    assert result.matvecs < 1000
+
+
+def test_a_normalized_result_whose_entries_span_more_than_doubles_hold():
+    A = sp.lil_array(adjacency(nx.path_graph(3000)) / 1000)
+    A[0, 1], A[1, 0] = 9, 1  # so the largest eigenvalue is near 3, and no row sum shows that
+    x = funm_multiply("exp", sp.csr_array(A), np.ones(3000), t=600, normalize=True).x
+    assert x.min() >= 0
+    np.testing.assert_allclose(x[:3], np.array([3, 1, 1 / 3000]) / 10**0.5, rtol=1e-6)
+
+
 def test_katz_centrality_where_walks_multiply_along_a_hierarchy():
     A = sp.kron(sp.eye_array(40, k=1), np.ones((20, 20)), "csr")
     exact = np.repeat(np.cumsum(4.0 ** np.arange(40))[::-1], 20)

@@ -6,18 +6,19 @@ import scipy.linalg as sl
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from rbk_cli.solver.enclosure import enclose, support
+from rbk_cli.solver.enclosure import enclose, support, tightened
 from rbk_cli.solver.fill import predict_fill
 
 DIRECTIONS = np.exp(2j * np.pi * np.arange(12) / 12)
 
 
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
-@pytest.mark.parametrize("rough_up_to", [0, np.inf])
+@pytest.mark.parametrize("tight", [False, True])
 @pytest.mark.parametrize("dtype", [float, complex])
-def test_the_numerical_range_and_the_growth_are_enclosed(form, rough_up_to, dtype):
+def test_the_numerical_range_and_the_growth_are_enclosed(form, tight, dtype):
     A = sp.random_array((40, 40), density=0.1, dtype=dtype, rng=0).toarray() - np.tri(40, k=-37)
-    enclosure = enclose(form(A), hermitian=False, rough_up_to=rough_up_to)
+    enclosure = enclose(form(A), hermitian=False)
+    enclosure = tightened(enclosure, form(A)) if tight else enclosure
     for u, bound in zip(DIRECTIONS, support(form(A), DIRECTIONS), strict=True):
         reach = np.linalg.eigvalsh(u * A + (u * A).conj().T)[-1] / 2
         two, other = enclosure.growth_rates(u)
@@ -26,7 +27,8 @@ def test_the_numerical_range_and_the_growth_are_enclosed(form, rough_up_to, dtyp
 
 
 def test_a_skew_matrix_is_enclosed_by_an_imaginary_interval():
-    box = enclose(sp.csr_array(np.eye(9, k=1) - np.eye(9, k=-1)), False, 0).box
+    A = sp.csr_array(np.eye(9, k=1) - np.eye(9, k=-1))
+    box = tightened(enclose(A, False), A).box
     assert (box.left, box.right, box.bottom, box.top) == (0, 0, -2, 2)
 
 

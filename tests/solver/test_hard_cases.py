@@ -90,7 +90,7 @@ def test_a_projection_that_is_ill_conditioned_on_the_way(f):
 
 @pytest.mark.parametrize("limit", ["max_steps", "max_basis"])
 def test_a_singular_projection_is_not_blamed_on_the_matrix(limit):
-    with pytest.warns(ConvergenceWarning, match=f"projected matrix.*{limit}"):
+    with pytest.warns(ConvergenceWarning, match=f"Raise {limit}"):
         funm_multiply("inv", np.roll(np.eye(200), 1, axis=0), np.eye(200)[0], **{limit: 20})
 
 

@@ -19,8 +19,8 @@ from rbk_cli.solver.accuracy.entries import may_be_nonnegative, size_at_start
 from rbk_cli.solver.accuracy.one_matrix import Scaled
 from rbk_cli.solver.outcome import (
     CAUTION,
-    ONLY_IN_NORM,
     VANISHED,
+    Cause,
     Outcome,
     allowed_error,
     keeps_promise,
@@ -44,27 +44,32 @@ class Assembled:
     """The relative error of each component on which x is not zero."""
     components: int = 1
     shift: complex | None = None
-    """One that would bring x into range, if it underflows."""
+    """One that would bring x into range, if it underflows. ``remedy`` says so in words."""
+    remedy: str = ""
 
 
 def solve_in_parts(task: Task) -> Assembled:
     """For ``accuracy="component"``, for ``normalize``, and for the notes of ``rbk apply``."""
-    task.b = task.b.reshape(task.op.n, -1)
+    task = task.but(b=task.ask.b.reshape(task.op.n, -1))
     component = np.zeros(task.op.n, int)
     # Whoever says how to solve gets that solve on all of A, before any component is mended. So does
     # a matrix on disk.
     steered = (
-        task.accuracy == "auto" and not task.normalize and not (task.is_free and task.has_entries)
+        task.ask.accuracy == "auto"
+        and not task.ask.normalize
+        and not (task.ask.is_free and task.A.has_entries)
     )
-    if task.has_entries and task.accuracy in ("auto", "component") and not steered:
+    if task.A.has_entries and task.ask.accuracy in ("auto", "component") and not steered:
         component = find_components(task)
-    elif task.normalize and task.has_entries:  # what b does not reach must not set the scale
+    elif task.ask.normalize and task.A.has_entries:  # what b does not reach must not set the scale
         each = find_components(task)
-        component = (np.bincount(each, task.b.any(axis=1)) == 0)[each].astype(int)
+        component = (np.bincount(each, task.ask.b.any(axis=1)) == 0)[each].astype(int)
     whole = _assembled(task, list(solve_parts(task, component)), component.max() + 1)
-    if steered and task.is_readable:
+    if steered and task.A.is_readable:
         return with_right_components(task, whole.outcome) or whole
-    can_nudge = task.normalize and task.f.is_exp and task.has_entries and task.accuracy != "entry"
+    can_nudge = (
+        task.ask.normalize and task.f.is_exp and task.A.has_entries and task.ask.accuracy != "entry"
+    )
     if can_nudge and whole.outcome.status == "stagnated":
         return _judged_by_direction(whole, task, component)
     return whole
@@ -80,13 +85,13 @@ def with_right_components(task: Task, outcome: Outcome) -> Assembled | None:
     if is_plainly_connected(task.op.matrix):
         return None
     x = outcome.x.reshape(len(outcome.x), task.op.n, -1)
-    length, allowed = norms(x, 1)[:, np.newaxis], allowed_error(task.tol)
+    length, allowed = norms(x, 1)[:, np.newaxis], allowed_error(task.ask.tol)
     if (allowed * np.abs(x) >= outcome.error * length).all():
         return None
     if not (component := find_components(task)).any():
         return None
-    task = replace(task, b=task.b.reshape(task.op.n, -1))
-    reached = _norms_by_component(task.b[np.newaxis], component) > 0
+    task = task.but(b=task.ask.b.reshape(task.op.n, -1))
+    reached = _norms_by_component(task.ask.b[np.newaxis], component) > 0
     x = x if reached.all() else x * reached[:, component]
     # As in ``entries``, rounding errors are local and a truncation error need not be.
     truncation, largest = np.max(outcome.truncation), np.abs(x).max(axis=1, keepdims=True)
@@ -97,7 +102,7 @@ def with_right_components(task: Task, outcome: Outcome) -> Assembled | None:
     kept = np.flatnonzero(~drowned[component])
     error = np.maximum(errors[:, ~drowned].max(axis=1, keepdims=True, initial=0), outcome.error)
     if drowned.any():
-        outcome, error = outcome._replace(status="converged"), np.minimum(error, allowed)
+        outcome, error = outcome._replace(cause=None), np.minimum(error, allowed)
     rest = Scaled(x[:, np.newaxis, kept], np.zeros(error.shape), error)
     del x, errors, spread
     parts = [
@@ -110,7 +115,7 @@ def with_right_components(task: Task, outcome: Outcome) -> Assembled | None:
 def _stays_at_source(task: Task, outcome: Outcome) -> bool:
     """A series, or a Krylov space of one vector, never leaves the component of a single source."""
     apart = outcome.route == "stepping" or (outcome.route != "dense" and outcome.ell == 1)
-    return apart and np.count_nonzero(task.b) == len(task.sides.rows)
+    return apart and np.count_nonzero(task.ask.b) == len(task.sides.rows)
 
 
 def _norms_by_component(x: np.ndarray, component: np.ndarray) -> np.ndarray:
@@ -134,22 +139,21 @@ def _judged_by_direction(whole: Assembled, task: Task, component: np.ndarray) ->
     """
     A, x = task.op.matrix, whole.outcome.x
     nudge = CAUTION**2 * EPS * abs(A).sum(axis=1).max() * task.rng.standard_normal(task.op.n)
-    nudged = task.on(A + sparse.diags_array(nudge), task.b)
+    nudged = task.but(task.A.like(A + sparse.diags_array(nudge)), b=task.ask.b)
     other = _assembled(nudged, list(solve_parts(nudged, component)), whole.components).outcome
     moves = CAUTION**2 * np.abs(other.x - x)
     gaps, sizes = (_norms_by_component(each, component) for each in (moves, x))
     errors = np.where(sizes > VANISHED, np.maximum(gaps / sizes, EPS), 0).max(axis=(0, 2))
     whole_error = max(float(norms(gaps, 1).max()), EPS)
-    if other.status == "max_steps" or not keeps_promise(whole_error, task.tol):
+    if other.status == "max_steps" or not keeps_promise(whole_error, task.ask.tol):
         return whole
     outcome = whole.outcome._replace(error=float(errors.max()))
-    if keeps_promise(outcome.error, task.tol):
-        outcome = outcome._replace(status="converged", advice="")
+    if keeps_promise(outcome.error, task.ask.tol):
+        outcome = outcome._replace(cause=None)
     if may_be_nonnegative(task) and task.keeps_signs:  # x has grown far beyond its size at t = 0
         error = max(outcome.error, worst_ratio(moves, np.maximum(np.abs(x), VANISHED)))
-        if not keeps_promise(error, task.tol):
-            advice = f"Entries of x far below its largest may be wrong. {ONLY_IN_NORM}"
-            outcome = outcome._replace(status="stagnated", error=error, advice=advice)
+        if not keeps_promise(error, task.ask.tol):
+            outcome = outcome._replace(error=error, cause=Cause.DROWNED)
     level = np.minimum(whole.level, np.maximum(gaps, EPS * sizes)[:, component])
     return replace(whole, outcome=outcome, level=level, whole_error=whole_error, errors=errors)
 
@@ -157,16 +161,16 @@ def _judged_by_direction(whole: Assembled, task: Task, component: np.ndarray) ->
 def _assembled(task: Task, parts: list[Part], components: int) -> Assembled:
     log_sizes = np.hstack([p.result.exponent + np.log(norms(p.result.x, 2)) for p in parts])
     top = log_sizes.max(axis=1)  # (times, columns); −inf where x is 0
-    if not task.normalize and top.max() >= _LARGEST_EXPONENT:
+    if not task.ask.normalize and top.max() >= _LARGEST_EXPONENT:
         shift, remedy = _remedy(task, top)
         size = f"its norm is about 1e{top.max() / math.log(10):.0f}"
         raise OutOfRange(f"exp(t·A + shift·I)b overflows double precision: {size}. {remedy}", shift)
-    if task.normalize and np.isinf(top).any():
+    if task.ask.normalize and np.isinf(top).any():
         where = f" in column {np.isinf(top).any(axis=0).argmax() + 1}" * (top.shape[1] > 1)
         raise InputError(f"x is zero{where}, so it cannot be normalized to length 1.")
-    divisor = top if task.normalize else np.zeros_like(top)
+    divisor = top if task.ask.normalize else np.zeros_like(top)
     x, level = _joined(parts, task.op.n, divisor)
-    if task.normalize:
+    if task.ask.normalize:
         length = norms(x, 1)[:, np.newaxis]
         x, level = x / length, level / length
     errors = np.hstack([part.result.error for part in parts])
@@ -174,18 +178,15 @@ def _assembled(task: Task, parts: list[Part], components: int) -> Assembled:
     whole_error = worst_ratio(norms(np.where(errors, errors * shares, 0), 1), norms(shares, 1))
     solves = [solve for part in parts for solve in part.solves]
     worst = min(solves, key=lambda each: ("max_steps", "stagnated", "converged").index(each.status))
-    outcome = solves[0]._replace(
-        x=x, error=float(errors.max()), status=worst.status, advice=worst.advice
-    )
+    outcome = solves[0]._replace(x=x, error=float(errors.max()), cause=worst.cause)
     outcome = outcome._replace(by_entry=outcome.by_entry and len(parts) == 1)
-    if task.accuracy == "auto" and worst.status != "max_steps" and components > 1:
+    if task.ask.accuracy == "auto" and worst.status != "max_steps" and components > 1:
         outcome = _judged_leniently(task, outcome, parts, errors, log_sizes, whole_error)
     whole = Assembled(outcome, level, whole_error, errors.max(axis=(0, 2)), components)
     if task.f.is_exp and ((norms(x, 1) < VANISHED) & np.isfinite(top)).any():
         shift, remedy = _remedy(task, top)
-        advice = f"The result underflows double precision. {remedy}"
-        outcome = outcome._replace(status="stagnated", error=1.0, advice=advice)
-        return replace(whole, outcome=outcome, whole_error=1.0, shift=shift)
+        outcome = outcome._replace(error=1.0, cause=Cause.UNDERFLOWS)
+        return replace(whole, outcome=outcome, whole_error=1.0, shift=shift, remedy=remedy)
     return whole
 
 
@@ -201,20 +202,16 @@ def _judged_leniently(
 
     Where f(shift) is 0 or undefined, its part of b stands for that, scaled down if all of x is.
     """
-    if outcome.status == "converged" or not keeps_promise(whole_error, task.tol):
+    if outcome.status == "converged" or not keeps_promise(whole_error, task.ask.tol):
         return outcome
-    of_b = np.vstack([np.abs(task.b[part.nodes]).max(axis=1, initial=0) for part in parts])
-    gains = np.log([[size_at_start(target)] for target in task.targets])
+    of_b = np.vstack([np.abs(task.ask.b[part.nodes]).max(axis=1, initial=0) for part in parts])
+    gains = np.log([[size_at_start(target)] for target in task.ask.targets])
     overall = np.minimum(0, log_sizes.max(axis=1) - np.log(of_b.max(axis=0)))
     at_start = np.log(of_b) + np.where(np.isfinite(gains), gains, overall)[:, np.newaxis]
     shares = np.nan_to_num(np.exp(np.minimum(0, log_sizes - at_start)))
     error = max(whole_error, float(np.where(shares, errors * shares, 0).max()))
-    if keeps_promise(error, task.tol):
-        return outcome._replace(status="converged", error=error, advice="")
-    if ONLY_IN_NORM in outcome.advice:
-        return outcome
-    advice = f"x is right as a whole, but not on each connected component. {ONLY_IN_NORM}"
-    return outcome._replace(error=error, advice=advice)
+    cause = None if keeps_promise(error, task.ask.tol) else Cause.DROWNED
+    return outcome._replace(error=error, cause=cause)
 
 
 def _joined(parts: list[Part], n: int, divisor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -240,5 +237,5 @@ def _remedy(task: Task, top: np.ndarray) -> tuple[complex | None, str]:
     if np.ptp(top) / 2 > -math.log(VANISHED):
         return None, "Normalize it, since no one shift suits every column."
     change = -round((top.max() + top.min()) / 2)
-    shift = task.longest.shift + change
+    shift = task.ask.longest.shift + change
     return shift, f"Normalize it, or take the shift {shift:.15g} for x·exp({change})."

@@ -88,7 +88,7 @@ def _by_search(A: np.ndarray) -> np.ndarray:
 
 def solve_parts(task: Task, component: np.ndarray) -> Iterator[Part]:
     """The components, without the nodes at which x must be zero, the largest first."""
-    A, B, reached = task.op.matrix, task.b, _reached(task, component)
+    A, B, reached = task.op.matrix, task.ask.b, _reached(task, component)
     if not reached.any() or (reached.all() and not component.any()):
         yield Part(np.arange(len(B))[np.newaxis], *solve_scaled(task))
         return
@@ -119,9 +119,11 @@ def solve_each(task: Task, component: np.ndarray, wanted: np.ndarray) -> Iterato
 
 def _reached(task: Task, component: np.ndarray) -> np.ndarray:
     """The nodes with a path to one where b is not zero. Elsewhere x is exactly zero."""
-    start = task.b.any(axis=1)
+    start = task.ask.b.any(axis=1)
     directed = (
-        task.accuracy in ("auto", "component") and task.op.kind == "sparse" and not task.hermitian
+        task.ask.accuracy in ("auto", "component")
+        and task.op.kind == "sparse"
+        and not task.A.hermitian
     )
     if not directed or start.all() or not start.any():
         return (np.bincount(component, start) > 0)[component]
@@ -136,26 +138,26 @@ def _in_range(B: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _solve_large(task: Task, nodes: np.ndarray, block: Any) -> Part:
-    B, scale = _in_range(task.b[nodes])
-    found, solves = solve_scaled(task.on(block, B[0]))
+    B, scale = _in_range(task.ask.b[nodes])
+    found, solves = solve_scaled(task.but(task.A.like(block), b=B[0]))
     return Part(nodes, found._replace(exponent=found.exponent + scale), solves)
 
 
 def _solve_small(task: Task, nodes: np.ndarray, block: Any) -> Part:
     """All at once, and then one by one those that came out short of the tolerance."""
-    (count, size), (B, scale) = nodes.shape, _in_range(task.b[nodes])
+    (count, size), (B, scale) = nodes.shape, _in_range(task.ask.b[nodes])
     M = np.zeros((count, size, size), block.dtype)
     np.add.at(M, (block.row // size, block.row % size, block.col % size), block.data)
-    each = [_evaluate_stack(task, target, M, B) for target in task.targets]
+    each = [_evaluate_stack(task, target, M, B) for target in task.ask.targets]
     x, exponent, error = map(np.array, zip(*each, strict=True))
     solves, known = [], {}
     worst = error.max(axis=(0, 2))
     if may_be_nonnegative(task):
         worst = np.fmax(worst, _of_entries(task, Scaled(x, exponent, error), B))
-    for i in np.flatnonzero(~(worst <= allowed_error(task.tol))):
+    for i in np.flatnonzero(~(worst <= allowed_error(task.ask.tol))):
         key = M[i].tobytes(), B[i].tobytes()  # an unweighted graph has few kinds of small parts
         if key not in known:
-            known[key] = solve_scaled(replace(task.on(M[i], B[i]), route="auto"))
+            known[key] = solve_scaled(task.but(task.A.like(M[i]), b=B[i], route="auto"))
         one, outcomes = known[key]
         x = x.astype(np.result_type(x, one.x), copy=False)
         x[:, [i]], exponent[:, [i]], error[:, [i]] = one
@@ -166,14 +168,16 @@ def _solve_small(task: Task, nodes: np.ndarray, block: Any) -> Part:
 def _of_entries(task: Task, found: Scaled, B: np.ndarray) -> np.ndarray:
     """For each component, the worst error of an entry in the sense of ``entries``."""
     X = found.x.real * np.sign(B.sum(axis=1, keepdims=True))
-    at_start = np.multiply.outer([size_at_start(each) for each in task.targets], abs(B).max(axis=1))
+    at_start = np.multiply.outer(
+        [size_at_start(each) for each in task.ask.targets], abs(B).max(axis=1)
+    )
     yardstick = np.maximum(X.min(axis=2), at_start * np.exp(-found.exponent))
     errors = np.where(X.min(axis=2) < 0, np.inf, found.error * X.max(axis=2) / yardstick)
     has_one_sign = signs_of(B.swapaxes(1, 2)) != 0
     doubtful = np.where(has_one_sign, errors, 0).max(axis=(0, 2))
     return (
         doubtful
-        if doubtful.max() <= allowed_error(task.tol) or task.keeps_signs
+        if doubtful.max() <= allowed_error(task.ask.tol) or task.keeps_signs
         else 0 * B[:, 0, 0]
     )
 
@@ -185,13 +189,13 @@ def _evaluate_stack(task: Task, target: Target, M: np.ndarray, B: np.ndarray) ->
         large = (
             abs(target.t) * np.abs(M).sum(axis=2).max(axis=1) + abs(target.shift) > SAFE_EXPONENT
         )
-        eigenvalues = (np.linalg.eigvalsh if task.hermitian else np.linalg.eigvals)(M[large])
+        eigenvalues = (np.linalg.eigvalsh if task.A.hermitian else np.linalg.eigvals)(M[large])
         exponent[large, 0] = (target.t * eigenvalues + target.shift).real.max(axis=1)
         target = replace(target, shift=target.shift - exponent)  # type: ignore[arg-type]
     if not target.t:
         y = target.at(0 * exponent)[..., np.newaxis] * B
         found = Evaluation(y, EPS * np.abs(y))
-    elif task.hermitian or (M.shape[1] == 1 and np.isrealobj(M)):
+    elif task.A.hermitian or (M.shape[1] == 1 and np.isrealobj(M)):
         (found,) = by_eigenvectors([target], M, B)
     else:
         if not (f.is_exp or f.inverse_power):  # only those two have an action on stacks

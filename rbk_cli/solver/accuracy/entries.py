@@ -17,7 +17,7 @@ from rbk_cli.solver.task import Task
 
 def may_be_nonnegative(task: Task) -> bool:
     """As far as one can tell without a pass over A."""
-    if not (task.accuracy == "auto" and task.is_real_sum and task.b.dtype.kind == "f"):
+    if not (task.ask.accuracy == "auto" and task.is_real_sum and task.ask.b.dtype.kind == "f"):
         return False
     return bool(len(task.sides.rows) and task.sides.signs.any())
 
@@ -29,15 +29,15 @@ def size_at_start(target: Target) -> float:
 
 def at_start(task: Task) -> np.ndarray:
     """The largest entry of x at t = 0, for each row."""
-    return size_at_start(task.longest) * task.sides.peaks
+    return size_at_start(task.ask.longest) * task.sides.peaks
 
 
 def entry_errors(task: Task, outcome: Outcome) -> np.ndarray:
     """A bound on the worst relative error of an entry. It is 0 where x is no nonnegative sum."""
-    length = task.lengths(outcome.x)
+    length = task.A.lengths(outcome.x)
     rough = outcome.error * length / at_start(task)
     # That is enough for a diffusion. But only its signs show whether an inverse is such a sum.
-    if task.f.is_phi and keeps_promise(rough.max(), task.tol):
+    if task.f.is_phi and keeps_promise(rough.max(), task.ask.tol):
         return rough * abs(task.sides.signs)
     least, largest = _extremes(task, outcome.x)
     level = outcome.truncation * length + (outcome.error - outcome.truncation) * largest
@@ -50,15 +50,15 @@ def truncation_limit(task: Task, X: np.ndarray, floor: np.ndarray | float) -> np
 
     It is infinite if no entry is at stake, or if the floor alone would spoil one.
     """
-    length, (least, largest) = task.lengths(X), _extremes(task, X)
-    room = allowed_error(task.tol) * np.maximum(least, at_start(task)) - floor * largest
-    at_stake = _has_one_sign(least, (task.tol + floor) * length) & (room > 0)
+    length, (least, largest) = task.A.lengths(X), _extremes(task, X)
+    room = allowed_error(task.ask.tol) * np.maximum(least, at_start(task)) - floor * largest
+    at_stake = _has_one_sign(least, (task.ask.tol + floor) * length) & (room > 0)
     return np.where(at_stake, room / 2 / length, np.inf)
 
 
 def _extremes(task: Task, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The least entry and the largest, in the user's units and with b made positive."""
-    X = X if task.units is None else X * task.units
+    X = task.A.in_users_units(X)
     signs, low, high = task.sides.signs, X.min(axis=-1), X.max(axis=-1)
     return np.where(signs > 0, low, np.where(signs < 0, -high, -np.inf)), np.maximum(high, -low)
 

@@ -19,8 +19,8 @@ from rbk_cli.solver.estimates.estimate import estimate_chain
 from rbk_cli.solver.estimates.projection import Amplification, Estimate, Project, Projection
 from rbk_cli.solver.estimates.schedule import Schedule
 from rbk_cli.solver.estimates.spectral import BESIDE
+from rbk_cli.solver.matrix import PROBES
 from rbk_cli.solver.outcome import CAUTION, Progress, worst_ratio
-from rbk_cli.solver.symmetry import PROBES
 from rbk_cli.solver.task import Task
 
 _FLAT = 1e-3  # of its largest entry: a positive b with none smaller shows all growth that there is
@@ -57,7 +57,7 @@ def pole_distance(task: Task, p: Projection, row: int, scale: float) -> float:
 
 def _poles(task: Task) -> list[complex]:
     """The eigenvalues at which t·A + shift·I would be singular."""
-    return [-target.shift / target.t for target in task.targets if target.t]
+    return [-target.shift / target.t for target in task.ask.targets if target.t]
 
 
 def _off_pole(theta: np.ndarray, pole: complex, scale: float) -> np.ndarray:
@@ -69,8 +69,8 @@ def shortest_rows(task: Task) -> np.ndarray:
     points = []
     # The least of n sampled sizes falls short by this. Those of a sparse matrix are exact.
     chance = 1 if task.op.kind == "sparse" else task.op.n ** (1 / PROBES)
-    for t, shift in ((each.t, each.shift) for each in task.targets if each.t):
-        if (sizes := task.row_sizes(t, shift)).any():
+    for t, shift in ((each.t, each.shift) for each in task.ask.targets if each.t):
+        if (sizes := task.A.row_sizes(t, shift)).any():
             nearest = chance * sizes[sizes > 0].min() / abs(t)
             points += [(-shift / t).real - nearest, (-shift / t).real + nearest]
     return np.array(points)
@@ -103,8 +103,8 @@ def _nearest_found(task: Task, theta: np.ndarray, scale: float) -> Amplification
 def shows_itself(task: Task) -> bool:
     """Whether f(A) can amplify nothing by much more than it does b."""
     f, B = task.f, task.sides.rows
-    times = [s * target.t for target in task.targets for _, s in f.phi_terms]
-    if times and task.hermitian and not any(t.real for t in times):
+    times = [s * target.t for target in task.ask.targets for _, s in f.phi_terms]
+    if times and task.A.hermitian and not any(t.real for t in times):
         return True
     positive = np.isrealobj(B) and (B.min(axis=1) > _FLAT * B.max(axis=1)).all()
     return bool(positive and task.op.kind != "disk" and task.keeps_signs)
@@ -127,7 +127,7 @@ def bounded_amplification(task: Task, lanczos: bool, scale: float) -> Amplificat
         order = task.f.phi_order
         return float(np.exp(max(*exponents, 0 if order else -math.inf))) / math.factorial(order)
 
-    return Amplification(sizes={target: size(target) for target in task.targets})
+    return Amplification(sizes={target: size(target) for target in task.ask.targets})
 
 
 def measured_amplification(
@@ -141,7 +141,6 @@ def measured_amplification(
         if process.full:
             process.make_room(None)
         process.step()
-        task.log.matvecs += 1
         if not schedule.is_due() and not process.exhausted:
             continue
         p, distance = project(chain.H, C, chain.scale), math.inf
@@ -150,14 +149,14 @@ def measured_amplification(
                 return _nearest_found(task, p.basis.theta, scale)
         else:
             with suppress(UndefinedError):
-                found = estimate_chain(chain, p, task.targets, Amplification(), task.rng)
+                found = estimate_chain(chain, p, task.ask.targets, Amplification(), task.rng)
                 distance = probe_distance(found, task.op.n)
         if distance <= 1 and chain.lanczos:
             return Amplification(p.basis.theta[[0, -1]])
         if distance <= 1:
             # The vector is standard normal, so it has about 1 along what is amplified most.
             sizes = [CAUTION**2 * float((norms(e.y, 0) + e.floor)[0]) for e in found]
-            return Amplification(sizes=dict(zip(task.targets, sizes, strict=True)))
+            return Amplification(sizes=dict(zip(task.ask.targets, sizes, strict=True)))
         schedule.record(distance)
         if (yield schedule.progress()):
             break

@@ -10,7 +10,7 @@ from rbk_cli.paper.process import Process
 from rbk_cli.solver.estimates.judge import Check, Judge
 from rbk_cli.solver.estimates.projection import Project
 from rbk_cli.solver.estimates.schedule import Schedule
-from rbk_cli.solver.outcome import Outcome, Run, settled_outcome
+from rbk_cli.solver.outcome import Cause, Outcome, Run, settled_outcome
 from rbk_cli.solver.task import Task
 
 _OVERFLOWING_STEPS = 50  # an entire f that is not finite on H for so long will not become so
@@ -22,7 +22,7 @@ def solve_by_error(process: Process, task: Task, project: Project, usual_steps: 
     """Go on from a process that has taken its first step. ``usual_steps`` is the default limit."""
     judge, schedule = Judge(process, task, project), Schedule(process, task.effort)
     good: Check | None = None  # the last check at which f(H) was defined
-    max_steps, tol, stop = task.options.max_steps or usual_steps, task.tol, False
+    max_steps, tol, stop = task.ask.options.max_steps or usual_steps, task.ask.tol, False
     while True:
         last = stop or process.exhausted or process.q >= max_steps
         restart = process.full and not process.recurrence.lanczos
@@ -81,14 +81,9 @@ def _without_f(
     if not (last or restart):
         return None
     task.log.step(math.nan, math.inf)
-    shape = (len(task.targets), process.start.columns, process.op.n)
+    shape = (len(task.ask.targets), process.start.columns, process.op.n)
     x = process.solution(good.ys) if good else np.zeros(shape, process.op.dtype)
-    cause = "f is not finite on the projected matrix."
-    if last:
-        advice = f"{cause} Raise max_steps, or try a larger ell."
-        return Outcome(x, "max_steps", math.nan, math.inf, advice)
-    advice = f"{cause} The restarts diverge: raise max_basis, or ell."
-    return Outcome(x, "stagnated", math.nan, math.inf, advice)
+    return Outcome(x, math.inf, Cause.NOT_FINITE if last else Cause.BAD_RESTARTS, math.nan)
 
 
 def _finished(judge: Judge, x: np.ndarray, check: Check, before: Check | None) -> Outcome:
@@ -96,21 +91,17 @@ def _finished(judge: Judge, x: np.ndarray, check: Check, before: Check | None) -
     rdbi = _change(check, before)
     rdbi = _last_change(judge, check) if math.isnan(rdbi) else rdbi
     task.log.step(rdbi, check.error)
-    if process.exhausted or replace(check, limit=math.inf).settled(task.tol):
-        outcome = settled_outcome(x, check.error, task.tol, rdbi, check.ambiguous)
+    if process.exhausted or replace(check, limit=math.inf).settled(task.ask.tol):
+        outcome = settled_outcome(x, check.error, task.ask.tol, rdbi, check.ambiguous)
         outcome = outcome._replace(truncation=np.nan_to_num(check.truncation / check.size))
     else:
-        advice = "Raise max_steps, or make the problem easier with a smaller |t| or a shift."
-        outcome = Outcome(x, "max_steps", rdbi, check.error, advice)
+        outcome = Outcome(x, check.error, Cause.STEP_LIMIT, rdbi)
     if judge.doubt:
-        return outcome._replace(advice=judge.doubt)
-    if outcome.status == "converged" or process.recurrence.lanczos or not process.bounded:
+        return outcome._replace(cause=judge.doubt)
+    if not outcome.cause or process.recurrence.lanczos or not process.bounded:
         return outcome
-    if outcome.status == "max_steps" and check.error < _UNDER_WAY:
-        advice = "Raise max_steps, or max_basis: short restarts converge slowly."
-    else:
-        advice = "The restarts diverge or stall, or rounding errors limit them. Raise max_basis."
-    return outcome._replace(advice=advice)
+    slow = outcome.cause is Cause.STEP_LIMIT and check.error < _UNDER_WAY
+    return outcome._replace(cause=Cause.SLOW_RESTARTS if slow else Cause.BAD_RESTARTS)
 
 
 def _change(check: Check, before: Check | None) -> float:
@@ -129,7 +120,7 @@ def _last_change(judge: Judge, check: Check) -> float:
         m = chain.previous.start
         p = judge.project(chain.H[:m, :m], C, chain.scale)
         try:
-            for k, target in enumerate(judge.task.targets if m else []):
+            for k, target in enumerate(judge.task.ask.targets if m else []):
                 changes.append(relative_change(y[:, k], p.coefficients(target, chain.lanczos)))
         except UndefinedError:
             return math.nan

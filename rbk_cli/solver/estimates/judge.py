@@ -14,19 +14,11 @@ from rbk_cli.solver.estimates.estimate import estimate_chain
 from rbk_cli.solver.estimates.projection import Amplification, Estimate, Project, Projection
 from rbk_cli.solver.estimates.scan import find_features, looks_constant
 from rbk_cli.solver.estimates.spectral import null_space_error
-from rbk_cli.solver.outcome import Progress, keeps_promise, worst_ratio
+from rbk_cli.solver.outcome import Cause, Progress, keeps_promise, worst_ratio
 from rbk_cli.solver.task import Task
 
 _FEW_MORE_STEPS = 1e3  # a bound that asks for no more accuracy than this is cheaper than a probe
 _NOISE = 1e-14  # of b: Arnoldi's estimate of the truncation does not fall below this
-_UNKNOWN_GROWTH = (
-    "b may hold a faint part that f(A) amplifies, and a solve for a random vector could not rule "
-    "that out. Use a smaller |t|, a shift or another route."
-)
-_CONSTANT = (
-    "f has one value wherever it was sampled, so its features are too narrow for a Krylov space "
-    "to find. Use the dense route."
-)
 
 
 @dataclass(frozen=True)
@@ -93,7 +85,7 @@ class Judge:
         self.share: np.ndarray | float = 1.0  # ‖x‖/‖y‖: not 1 if global, or in other units
         self.limit: np.ndarray | float = np.inf  # as in ``Check``
         self.thorough = False  # the dear parts of a check wait until all else says that it is done
-        self.doubt = ""  # why the estimate cannot be trusted, if so
+        self.doubt: Cause | None = None  # why the estimate cannot be trusted, if so
         start = process.start
         self.near_zero = process.recurrence.lanczos and task.f.singular
         self.carries_probe = start.has_random_columns and not self.near_zero
@@ -115,7 +107,7 @@ class Judge:
         """The projections keep the eigenvectors that they have computed."""
         process, task, first = self.process, self.task, self.projections[0]
         estimates = [
-            estimate_chain(chain, p, task.targets, self.known, task.rng, self.features)
+            estimate_chain(chain, p, task.ask.targets, self.known, task.rng, self.features)
             for chain, p in zip(process.wanted, self.projections, strict=True)
         ]
         check, probe = combined(process.q, estimates, process.start.C[0].shape[1]), 0.0
@@ -146,14 +138,14 @@ class Judge:
         if bound := amplification.bounded_amplification(task, lanczos, scale):
             self.known = bound
             tried = self._reassess()
-            if keeps_promise(tried.error, task.tol) or self._is_near(tried, check):
+            if keeps_promise(tried.error, task.ask.tol) or self._is_near(tried, check):
                 return tried
         measured = yield from amplification.measured_amplification(
             task, process, self.project, scale, max_steps, spent
         )
         self.known = measured or self.known
         if not (measured or bound):
-            self.doubt = _UNKNOWN_GROWTH
+            self.doubt = Cause.UNKNOWN_GROWTH
         return self._reassess()
 
     def _spans_everything(self) -> bool:
@@ -164,7 +156,7 @@ class Judge:
 
     def _scan(self) -> None:
         """Sample a user's f finely, once, around the Ritz values of all chains."""
-        lanczos, targets = self.process.recurrence.lanczos, self.task.targets
+        lanczos, targets = self.process.recurrence.lanczos, self.task.ask.targets
         ritz = np.concatenate(
             [p.basis.theta if lanczos else np.linalg.eigvals(p.H) for p in self.projections]
         )
@@ -172,22 +164,22 @@ class Judge:
         self.features = {each: find_features(each, p, ritz) for each in targets if each.t}
         constant = any(looks_constant(*pair) for pair in self.features.items())
         if constant and not self.process.exhausted:
-            self.doubt = _CONSTANT
+            self.doubt = Cause.CONSTANT_F
 
     def _is_near(self, bounded: Check, plain: Check) -> bool:
         same_floor = (bounded.floor <= 2 * plain.floor).all()
-        distance = bounded.distance(self.task.tol)
+        distance = bounded.distance(self.task.ask.tol)
         visible = self.process.recurrence.lanczos or plain.truncation.min() > _NOISE * distance
         return bool(same_floor and visible and distance <= _FEW_MORE_STEPS)
 
     def form_x(self, check: Check) -> tuple[np.ndarray, Check]:
         """x, and the check with its true norms."""
-        process, task, times = self.process, self.task, len(self.task.targets)
+        process, task, times = self.process, self.task, len(self.task.ask.targets)
         ys = check.ys
         if check.nulls:
             ys = [np.concatenate(pair, axis=1) for pair in zip(ys, check.nulls, strict=True)]
         x, null = np.split(process.solution(ys), [times])
-        sizes = task.lengths(x)
+        sizes = task.A.lengths(x)
         if process.bounded:  # Lanczos has just computed H again
             now = self.assess() if process.recurrence.lanczos else check
             check = with_drift(now, check, process)
@@ -201,7 +193,6 @@ class Judge:
         return x, replace(check, size=sizes, floor=floor, limit=self.limit)
 
     def _null_space_errors(self, null: np.ndarray) -> np.ndarray:
-        task, scale, rows = self.task, self.projections[0].scale, self.task.row_sizes()
-        task.log.matvecs += null.size // task.op.n
-        pairs = zip(task.targets, null, strict=True)
+        task, scale, rows = self.task, self.projections[0].scale, self.task.A.row_sizes()
+        pairs = zip(task.ask.targets, null, strict=True)
         return np.array([null_space_error(g, P, task.op.apply(P), rows, scale) for g, P in pairs])

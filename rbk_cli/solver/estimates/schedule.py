@@ -13,11 +13,6 @@ _STEPS_PER_CHECK = 40  # the cost of steps between two checks, in checks, once a
 _AIM_DEAR_STEPS, _AIM_DEAR_CHECKS = 0.7, 0.9
 
 
-def checks_on_the_way(steps: float) -> float:
-    """In a solve of this length, if each comes after the longest wait."""
-    return math.log(max(steps, 1), 1 + _LONGEST_WAIT)
-
-
 class Schedule:
     """A check can cost far more than a step."""
 

@@ -20,7 +20,7 @@ from rbk_cli.solver.outcome import CAUTION, Outcome, keeps_promise, settled_outc
 from rbk_cli.solver.routes import dense_evaluate as evaluate
 from rbk_cli.solver.routes import read_off
 from rbk_cli.solver.routes.dense_evaluate import Evaluation
-from rbk_cli.solver.routes.offer import Inapplicable, Offer
+from rbk_cli.solver.routes.offer import Inapplicable, Offer, no_better
 from rbk_cli.solver.task import Task
 
 Judged = Iterator[tuple[Evaluation, float]]  # each with its relative error
@@ -37,12 +37,13 @@ _ENOUGH = (0.01, 1, np.inf)
 
 def offer(task: Task) -> Offer:
     _require_room(task)
-    if task.hermitian or _is_skew(task):
-        parts = 1 if task.hermitian and task.op.dtype.kind == "f" else 2
-        cost = parts * costs.eigenvectors(task.op.n) + costs.CHECK / 2 * len(task.targets)
+    if task.A.hermitian or _is_skew(task):
+        parts = 1 if task.A.hermitian and task.op.dtype.kind == "f" else 2
+        cost = parts * costs.eigenvectors(task.op.n) + costs.CHECK / 2 * len(task.ask.targets)
     else:
         cost = _evaluations_cost(task)
-    return _offer(task, "f of the whole matrix", cost, _usual)
+    offer = _offer(task, "f of the whole matrix", cost, _usual)
+    return offer._replace(outlook=no_better) if task.A.hermitian else offer
 
 
 def _is_skew(task: Task) -> bool:
@@ -55,10 +56,10 @@ def _is_skew(task: Task) -> bool:
 
 def entrywise_offer(task: Task) -> Offer:
     """Eigenvectors are accurate only in norm, so a badly scaled A may do better without."""
-    entries = task.accuracy == "entry"
-    if task.f.inverse_power and task.has_entries:
+    entries = task.ask.accuracy == "entry"
+    if task.f.inverse_power and task.A.has_entries:
         raise Inapplicable("a direct solve does the same, and better.")
-    if not (task.f.phi_terms or task.f.inverse_power) or not (entries or task.hermitian):
+    if not (task.f.phi_terms or task.f.inverse_power) or not (entries or task.A.hermitian):
         raise Inapplicable("this is for exp, its relatives and the inverse of a Hermitian matrix.")
     _require_room(task)
     way = "f of the whole matrix, without eigenvectors"
@@ -66,23 +67,23 @@ def entrywise_offer(task: Task) -> Offer:
 
 
 def jacobi_offer(task: Task) -> Offer:
-    real = task.real_arguments and task.op.dtype.kind == "f"
-    if not (task.f.branch_cut and task.hermitian and real):
+    real = task.is_real
+    if not (task.f.branch_cut and task.A.hermitian and real):
         raise Inapplicable(
             "this is for roots, powers and the logarithm of a real symmetric matrix."
         )
     _require_room(task)
-    cost = _JACOBI * len(task.targets) * costs.eigenvectors(task.op.n)
+    cost = _JACOBI * len(task.ask.targets) * costs.eigenvectors(task.op.n)
     offer = _offer(task, "Jacobi's method for eigenvalues", cost, _jacobi)
     return offer._replace(outlook=lambda _: _jacobi_floor(task))
 
 
 def _jacobi_floor(task: Task) -> float:
     """Its eigenvectors are accurate only in norm. The diagonal shows how large f(A) and x are."""
-    if not task.has_entries:
+    if not task.A.has_entries:
         return EPS
-    values = np.abs(task.longest.at(in_double(task.op.matrix.diagonal())))
-    return worst_ratio(EPS * values.max(keepdims=True), task.lengths(values * task.sides.rows))
+    values = np.abs(task.ask.longest.at(in_double(task.op.matrix.diagonal())))
+    return worst_ratio(EPS * values.max(keepdims=True), task.A.lengths(values * task.sides.rows))
 
 
 def extended_offer(task: Task) -> Offer:
@@ -107,9 +108,9 @@ def _evaluations_cost(task: Task, slowdown: float = 1) -> float:
     """Two of them. A solve takes under one matrix product."""
     n, products = task.op.n, 1.0 if task.f.inverse_power else costs.EXP_PRODUCTS
     if task.f.phi_terms and n >= _EIGENVECTORS_FROM and task.enclosure:
-        products *= costs.with_squarings(abs(task.longest.t) * task.enclosure.box.radius)
+        products *= costs.with_squarings(abs(task.ask.longest.t) * task.enclosure.box.radius)
     arithmetic = costs.matrix_products(n, products) + 5 * products * n**2
-    return 2 * (len(task.targets) * costs.CHECK + slowdown * task.effort * arithmetic)
+    return 2 * (len(task.ask.targets) * costs.CHECK + slowdown * task.effort * arithmetic)
 
 
 def _offer(task: Task, way: str, cost: float, how: Evaluate) -> Offer:
@@ -123,21 +124,23 @@ def _solve(task: Task, how: Evaluate) -> Outcome:
     if op.kind == "implicit":  # now its entries show, and with them better units
         return read_off.by_entries(task, partial(_solve, how=how))
     A, C = in_double(op.matrix.toarray() if op.kind == "sparse" else op.matrix), task.sides.rows.T
-    if op.kind != "dense" or task.claimed_hermitian is False:  # else the symmetry test sees to it
+    if op.kind != "dense" or task.ask.hermitian is False:  # else the symmetry test sees to it
         require_finite(A, "A")
-    real = task.real_arguments and (task.hermitian or np.isrealobj(A))
-    require_matrix_function(task.f, task.hermitian, real)
+    real = task.ask.is_real and (task.A.hermitian or np.isrealobj(A))
+    require_matrix_function(task.f, task.A.hermitian, real)
     with threaded_blas() if len(A) >= _THREADED_FROM else nullcontext():
-        moving = how(task, [target for target in task.targets if target.t], A, C)
-        judged = [next(moving) if each.t else _unmoved(task, each, C) for each in task.targets]
+        moving = how(task, [target for target in task.ask.targets if target.t], A, C)
+        judged = [next(moving) if each.t else _unmoved(task, each, C) for each in task.ask.targets]
     found, errors = zip(*judged, strict=True)
     if not all(np.isfinite(each.y).all() for each in found):
         # Rounding may have moved an eigenvalue to 0, or to where exp overflows.
-        blurred = task.hermitian if task.f.singular else EPS * abs(task.longest.t) * norm(A) > 1
+        blurred = (
+            task.A.hermitian if task.f.singular else EPS * abs(task.ask.longest.t) * norm(A) > 1
+        )
         raise UndefinedError(task.f, final=not blurred)
     task.log.step(0.0, error := max(errors))
     x = np.array([each.y.T for each in found])
-    return settled_outcome(x, error, task.tol, ambiguous=any(each.ambiguous for each in found))
+    return settled_outcome(x, error, task.ask.tol, ambiguous=any(each.ambiguous for each in found))
 
 
 def _unmoved(task: Task, target: Target, C: np.ndarray) -> tuple[Evaluation, float]:
@@ -147,25 +150,25 @@ def _unmoved(task: Task, target: Target, C: np.ndarray) -> tuple[Evaluation, flo
 
 def _judged(task: Task, evaluations: Iterable[Evaluation]) -> Judged:
     for found in evaluations:
-        error = task.lengths(found.error.T) + UNDERFLOW * task.f.underflows
-        worst = max(worst_ratio(error, task.lengths(found.y.T)), float(found.ambiguous))
-        if task.accuracy == "entry":
+        error = task.A.lengths(found.error.T) + UNDERFLOW * task.f.underflows
+        worst = max(worst_ratio(error, task.A.lengths(found.y.T)), float(found.ambiguous))
+        if task.ask.accuracy == "entry":
             worst = max(worst, worst_ratio(found.error, np.maximum(np.abs(found.y), UNDERFLOW)))
         yield found, worst
 
 
 def _usual(task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray) -> Judged:
-    if task.f.phi_terms and (len(A) < _EIGENVECTORS_FROM or not task.hermitian):
+    if task.f.phi_terms and (len(A) < _EIGENVECTORS_FROM or not task.A.hermitian):
         quick = list(_judged(task, evaluate.by_small_norm(targets, A, C)))
-        if len(quick) == len(targets) and all(error <= task.tol for _, error in quick):
+        if len(quick) == len(targets) and all(error <= task.ask.tol for _, error in quick):
             return iter(quick)
-    if task.hermitian:
+    if task.A.hermitian:
         return _judged(task, evaluate.by_eigenvectors(targets, A, C))
     if task.f.triangular:
         return _judged(task, evaluate.by_schur_form(targets, A, C, task.rng))
     if _is_skew(task):
         turned = [replace(target, t=-1j * target.t) for target in targets]
-        real = task.real_arguments and np.isrealobj(A) and np.isrealobj(C)
+        real = task.ask.is_real and np.isrealobj(A) and np.isrealobj(C)
         found = evaluate.by_eigenvectors(turned, 1j * A, C)
         return _judged(task, (each._replace(y=each.y.real) if real else each for each in found))
     return _perturbed(task, targets, A, C)
@@ -176,7 +179,7 @@ def _perturbed(task: Task, targets: list[Target], A: np.ndarray, C: np.ndarray) 
         trials = _judged(task, evaluate.by_perturbation(target, A, C, task.rng))
         for share, (found, error) in zip(_ENOUGH, trials, strict=False):
             # Further trials can only raise the estimate.
-            if error <= share * task.tol or not keeps_promise(error / CAUTION, task.tol):
+            if error <= share * task.ask.tol or not keeps_promise(error / CAUTION, task.ask.tol):
                 yield found, error
                 break
 

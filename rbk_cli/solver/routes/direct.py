@@ -14,6 +14,7 @@ import numpy as np
 from rbk_cli.functions.projected import Target, UndefinedError
 from rbk_cli.functions.refined import shifted_residual
 from rbk_cli.kernels.norms import EPS, UNDERFLOW
+from rbk_cli.kernels.operator import count_matvecs
 from rbk_cli.solver import costs
 from rbk_cli.solver.estimates.estimate import constant
 from rbk_cli.solver.outcome import (
@@ -35,11 +36,14 @@ _SINGULAR = 1e-3  # if rounding moves x by this much, M is singular to working p
 def offer(task: Task) -> Offer:
     if not task.f.inverse_power:
         raise Inapplicable("a direct solve is for the inverse and its powers.")
-    inverse = replace(task.op, entries=int(task.fill.entries)) if task.has_entries else task.op
+    factorizing = factorization_cost(task)
+    inverse = replace(task.op, entries=int(task.A.fill.entries))
     solves = 3 * task.f.inverse_power * costs.substitution(inverse, 3 * len(task.sides.rows))
-    cost = len(task.targets) * (factorization_cost(task) + solves)
-    route = "dense" if task.op.kind == "dense" and task.route != "shift-invert" else "shift-invert"
-    return Offer(route, "a direct solve", cost, partial(_solve, task))
+    cost = len(task.ask.targets) * (factorizing + solves)
+    route = (
+        "dense" if task.op.kind == "dense" and task.ask.route != "shift-invert" else "shift-invert"
+    )
+    return Offer(route, "a direct solve", cost, partial(solve, task))
 
 
 def dense_offer(task: Task) -> Offer:
@@ -48,10 +52,10 @@ def dense_offer(task: Task) -> Offer:
     return offer(task)
 
 
-def _solve(task: Task) -> Outcome:
-    xs, errors = zip(*(_inverse_power(task, target) for target in task.targets), strict=True)
+def solve(task: Task) -> Outcome:
+    xs, errors = zip(*(_inverse_power(task, target) for target in task.ask.targets), strict=True)
     task.log.step(0.0, max(errors))
-    return settled_outcome(np.array(xs), max(errors), task.tol)
+    return settled_outcome(np.array(xs), max(errors), task.ask.tol)
 
 
 def _inverse_power(task: Task, target: Target) -> tuple[np.ndarray, float]:
@@ -60,7 +64,7 @@ def _inverse_power(task: Task, target: Target) -> tuple[np.ndarray, float]:
     try:
         solve = factorize(task, target.t, target.shift).solve
     except np.linalg.LinAlgError:  # a Hermitian matrix may still have b in its range
-        raise UndefinedError(task.f, final=not task.hermitian) from None
+        raise UndefinedError(task.f, final=not task.A.hermitian) from None
     rows, lengths = task.sides.unrounded_rows()
     x, errors = _refined(task, target, solve, rows)
     for _ in range(task.f.inverse_power - 1):
@@ -86,7 +90,7 @@ def _refined(
         return np.array([[shifted_residual(b, A, target.t, target.shift, y) for b, y in pairs]])
 
     x, coarse = _iterated(task, solve, plain, solve(B))
-    if keeps_promise(error := _relative(task, coarse, x), task.tol) or not error < _SINGULAR:
+    if keeps_promise(error := _relative(task, coarse, x), task.ask.tol) or not error < _SINGULAR:
         return x, coarse
     x, fine = _iterated(task, solve, split, x)
     return x, fine + _MORE_DIGITS * coarse
@@ -99,19 +103,21 @@ def _iterated(
     before = np.inf
     while True:
         corrections = _each(solve, residuals(x))
-        task.log.matvecs += 2 * corrections.size // task.op.n  # a product and a solve for each
         x, error = x + corrections[0], _relative(task, corrections, x)
-        if not task.tol < error < before / 2:
+        if not task.ask.tol < error < before / 2:
             return x, corrections
         before = error
 
 
 def _each(solve: Solve, X: np.ndarray) -> np.ndarray:
+    count_matvecs(X.size // X.shape[-1])
     return solve(X.reshape(-1, X.shape[-1])).reshape(X.shape)
 
 
 def _relative(task: Task, errors: np.ndarray, x: np.ndarray) -> float:
     # The inverse of a nonzero vector is never 0, so a zero x has underflowed.
-    return (
-        worst_ratio(CAUTION * task.lengths(errors).max(axis=0) + UNDERFLOW, task.lengths(x)) + EPS
-    )
+    error = worst_ratio(CAUTION * task.A.lengths(errors).max(axis=0) + UNDERFLOW, task.A.lengths(x))
+    if task.ask.accuracy == "entry":
+        sizes = np.maximum(np.abs(x), UNDERFLOW)
+        error = max(error, worst_ratio(CAUTION * np.abs(errors).max(axis=0), sizes))
+    return error + EPS

@@ -38,7 +38,7 @@ class Factors:
 
 def factorization_cost(task: Task) -> float:
     """Raises ``Inapplicable`` if A cannot be factorized."""
-    if not task.has_entries:
+    if not task.A.has_entries:
         raise Inapplicable(
             "the shift-invert route must factorize A, so it needs an array in memory or a sparse "
             "matrix, not an operator or a matrix on disk."
@@ -50,9 +50,11 @@ def factorization_cost(task: Task) -> float:
             f"the shift-invert route uses SuperLU, which takes at most {_MOST_ENTRIES:.1e} "
             f"nonzeros, and A has {task.op.entries:.1e}. Use another route."
         )
-    fill = task.fill
+    if task.ask.route == "shift-invert":
+        task.A.look_again_at_fill()
+    fill = task.A.fill
     if _is_better_dense(task):
-        return costs.dense_factorization(task.op, task.hermitian)
+        return costs.dense_factorization(task.op, task.A.hermitian)
     need = task.op.dtype.itemsize * fill.entries * _SPARSE_COPIES
     if fill.flops > MOST_FLOPS or not fits(need):
         raise Inapplicable(
@@ -67,20 +69,20 @@ def _is_better_dense(task: Task) -> bool:
     op = task.op
     if op.kind == "dense":
         return True
-    cheaper = costs.dense_factorization(op, task.hermitian) < costs.sparse_factorization(
-        op, task.fill
+    cheaper = costs.dense_factorization(op, task.A.hermitian) < costs.sparse_factorization(
+        op, task.A.fill
     )
     return cheaper and fits(3 * op.dtype.itemsize * op.n**2)
 
 
 def factorize(task: Task, t: complex, shift: complex, inertia: bool = False) -> Factors:
     """Raises ``LinAlgError`` if M is singular. ``inertia`` asks whether M is definite."""
-    A, hermitian = in_double(task.op.matrix), task.hermitian and not (t.imag or shift.imag)
-    if task.claimed_hermitian is False:  # else the symmetry test has seen to it
+    A, hermitian = in_double(task.op.matrix), task.A.hermitian and not (t.imag or shift.imag)
+    if task.ask.hermitian is False:  # else the symmetry test has seen to it
         require_finite(A, "A")
     if not _is_better_dense(task):
         M = sp.csr_array(t * A + shift * sp.eye_array(task.op.n))
-        factors = _sparse(M, task.fill, inertia and hermitian)
+        factors = _sparse(M, task.A.fill, inertia and hermitian)
     else:
         A = A.toarray() if sp.issparse(A) else A
         with threaded_blas():

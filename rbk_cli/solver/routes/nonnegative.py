@@ -13,7 +13,7 @@ from rbk_cli.errors import InputError
 from rbk_cli.functions.projected import Target, UndefinedError
 from rbk_cli.kernels.checks import require_finite
 from rbk_cli.kernels.norms import EPS, UNDERFLOW
-from rbk_cli.kernels.operator import Operator, as_operator
+from rbk_cli.kernels.operator import Operator, as_operator, count_matvecs
 from rbk_cli.kernels.terms import is_worth_fusing, terms_for
 from rbk_cli.memory import fits
 from rbk_cli.solver import costs
@@ -22,6 +22,7 @@ from rbk_cli.solver.enclosure import in_double
 from rbk_cli.solver.estimates.estimate import constant
 from rbk_cli.solver.outcome import (
     BEST_POSSIBLE,
+    Cause,
     Outcome,
     Progress,
     Run,
@@ -54,9 +55,11 @@ def offers_for_entries(task: Task, ways: list[Callable[[Task], Offer]]) -> list[
             offers.append(way(task))
         except Inapplicable as refusal:
             problem = problem or str(refusal)
-    if offers := [o for o in offers if task.route in ("auto", o.route) and o.cost < task.patience]:
+    if offers := [
+        o for o in offers if task.ask.route in ("auto", o.route) and o.cost < task.ask.patience
+    ]:
         return offers
-    problem = problem or f"the {task.route} route cannot give that here. Do not name a route."
+    problem = problem or f"the {task.ask.route} route cannot give that here. Do not name a route."
     raise InputError(f"each entry cannot have its own accuracy: {problem}")
 
 
@@ -64,9 +67,9 @@ def _obstacle(task: Task) -> str | None:
     B = task.sides.rows
     if not (task.f.is_phi or task.f.inverse_power == 1):
         return f"that is possible for exp, the phi functions and inv, not {task.f.name}."
-    if not task.is_readable:
+    if not task.A.is_readable:
         return "the signs of the entries of A must be known, so it cannot be an operator or MᵀM."
-    if not task.real_arguments or task.op.dtype.kind == "c" or np.iscomplexobj(B):
+    if not task.ask.is_real or task.op.dtype.kind == "c" or np.iscomplexobj(B):
         return "A, b, t and the shift must be real."
     if not task.keeps_signs:
         sign = "negative" if task.f.is_phi else "positive"
@@ -77,7 +80,9 @@ def _obstacle(task: Task) -> str | None:
 
 
 def offer(task: Task) -> Offer:
-    if _obstacle(task) or not (task.accuracy == "entry" or (task.f.is_phi and task.has_entries)):
+    if _obstacle(task) or not (
+        task.ask.accuracy == "entry" or (task.f.is_phi and task.A.has_entries)
+    ):
         raise Inapplicable("a sum of nonnegative terms needs a nonnegative problem.")
     if task.op.kind != "sparse" and not fits(3 * task.op.dtype.itemsize * task.op.entries):
         raise Inapplicable("the sum needs copies of A, which do not fit in memory.")
@@ -104,24 +109,23 @@ def grows_apart(task: Task) -> bool:
     if not (task.op.kind == "sparse" and task.f.is_phi and may_be_nonnegative(task)):
         return False
     assert task.enclosure
-    t, spare = task.longest.t, math.log(task.tol / BEST_POSSIBLE)
+    t, spare = task.ask.longest.t, math.log(task.ask.tol / BEST_POSSIBLE)
     if min(task.enclosure.growth_rates(t)) <= spare:
         return False
     u = np.maximum(t * task.op.apply(np.ones((1, task.op.n))), 0)
-    task.log.matvecs += 2
     return bool(t * np.vdot(u, task.op.apply(u)) > spare * np.vdot(u, u))
 
 
 def _expected_terms(task: Task) -> float:
     """About the spectral radius of N, which √‖N²‖ bounds well even for a graph with hubs."""
     if not task.f.is_phi:
-        return _TAIL * len(task.targets)
+        return _TAIL * len(task.ask.targets)
     A = in_double(task.op.matrix)
     sizes, c = abs(A.copy() if sp.issparse(A) else A), np.abs(A.diagonal()).max()
     require_finite(sizes, "A")
     others = sizes @ np.ones(task.op.n) - sizes.diagonal()
     radius = max(c, math.sqrt((sizes @ others - sizes.diagonal() * others).max().clip(0)))
-    times = [abs(target.t) for target in task.targets]
+    times = [abs(target.t) for target in task.ask.targets]
     time = sum(times) if task.f.phi_order else max(times)
     return 1.2 * time * radius + _TAIL * len(times)
 
@@ -150,7 +154,7 @@ class _Work:
             return end.value
 
     def _count(self, terms: int, rows: int) -> None:
-        self.task.log.matvecs += (terms - self.terms) * rows
+        count_matvecs((terms - self.terms) * rows)
         self.terms = terms
 
 
@@ -158,9 +162,9 @@ def _solve(task: Task, work: _Work) -> Run:
     B = task.sides.rows
     signs = np.sign(B.sum(axis=1, keepdims=True))
     start = signs * B
-    X, E = np.empty((2, len(task.targets), *start.shape))
+    X, E = np.empty((2, len(task.ask.targets), *start.shape))
     for places in _groups(task):
-        targets = [task.targets[place] for place in places]
+        targets = [task.ask.targets[place] for place in places]
         if not targets[0].t:
             X[places] = constant(targets[0]) * start
             E[places] = EPS * np.abs(X[places])
@@ -171,24 +175,23 @@ def _solve(task: Task, work: _Work) -> Run:
     x, errors = signs * X, E
     if not np.isfinite(X).all():
         raise UndefinedError(task.f, final=True)
-    error = worst_ratio(task.lengths(errors) + UNDERFLOW * task.f.underflows, task.lengths(x))
+    error = worst_ratio(task.A.lengths(errors) + UNDERFLOW * task.f.underflows, task.A.lengths(x))
     of_entries = max(error, worst_ratio(errors, np.maximum(np.abs(x), UNDERFLOW)))
-    if by_entry := task.accuracy == "entry" or keeps_promise(of_entries, task.tol):
+    if by_entry := task.ask.accuracy == "entry" or keeps_promise(of_entries, task.ask.tol):
         error = of_entries
     if not task.log.history:
         task.log.step(0.0, error)
     if np.isposinf(errors).all(axis=2).any():
-        advice = "The sum needs too many terms, or its entries span more than doubles can hold."
-        return Outcome(x, "max_steps", 0.0, math.inf, advice)
-    return settled_outcome(x, error, task.tol)._replace(by_entry=by_entry)
+        return Outcome(x, math.inf, Cause.LONG_SUM)
+    return settled_outcome(x, error, task.ask.tol)._replace(by_entry=by_entry)
 
 
 def _groups(task: Task) -> list[list[int]]:
     """The targets that share a sum, by rising |t|: for exp, all on one side of 0."""
-    places = sorted(range(len(task.targets)), key=lambda k: abs(task.targets[k].t))
+    places = sorted(range(len(task.ask.targets)), key=lambda k: abs(task.ask.targets[k].t))
     if not task.f.is_exp:
         return [[place] for place in places]
-    sides = ([k for k in places if np.sign(task.targets[k].t.real) == s] for s in (-1, 0, 1))
+    sides = ([k for k in places if np.sign(task.ask.targets[k].t.real) == s] for s in (-1, 0, 1))
     return [side for side in sides if side]
 
 
@@ -206,7 +209,7 @@ def _exponentials(work: _Work, M: Any, targets: list[Target], start: np.ndarray)
     c = -float(M.diagonal().min())
     N = _plus_diagonal(M, np.full(M.shape[0], c))
     size, by_columns = (float(N.matrix.sum(axis=axis).max()) for axis in (1, 0))
-    terms, tol = terms_for(N, work.expected * len(start)), work.task.tol / len(targets)
+    terms, tol = terms_for(N, work.expected * len(start)), work.task.ask.tol / len(targets)
     V, exponent, time, error, growth = start, np.zeros(1), 0.0, 0.0, 0.0
     X, E = np.empty((2, len(targets), *start.shape))
     for k, target in enumerate(targets):
@@ -215,6 +218,9 @@ def _exponentials(work: _Work, M: Any, targets: list[Target], start: np.ndarray)
             V, exponent, time = step.V, exponent + step.exponent, time + tau
             error += step.error + _rounding(N, step.terms) + EPS * abs(tau * c)
             growth += tau * min(size, by_columns, step.growth)
+        if (flattest := start.min(axis=1, keepdims=True)).all():  # nothing outgrows a positive b
+            gain = np.log(V.max(axis=1, keepdims=True)) - np.log(flattest) + exponent * _LOG_2
+            growth = min(growth, float(gain.max()))
         log_factor = target.shift.real - time * c
         X[k] = _scaled(V, exponent, log_factor)
         # What lay below the range of the sum may have grown since.
@@ -247,7 +253,7 @@ def _inverse(work: _Work, M: Any, targets: list[Target], start: np.ndarray) -> B
         others = _plus_diagonal(-M, M.diagonal()).matrix
         N = as_operator(sp.diags_array(1 / diagonal) @ others, reused=False)
         terms = terms_for(N, work.expected * len(start))
-        summing = sums.neumann(N, terms, start / diagonal, work.task.tol)
+        summing = sums.neumann(N, terms, start / diagonal, work.task.ask.tol)
         total = yield from work.follow(summing, len(start))
     if total is None:
         raise Diverges(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from rbk_cli.errors import InputError
-from rbk_cli.solver.outcome import Outcome, Run
+from rbk_cli.solver.outcome import CAUTION, Outcome, Run
 from rbk_cli.solver.task import Task
 
 _LEAST_TIME = 1e-300  # below it, small multiples of 1/t overflow
@@ -23,8 +23,6 @@ class Offer(NamedTuple):
     """A task is to be solved from the entries of its operator, by a plan of its own."""
     hope: float = math.inf
     """What it costs if all goes well, where that may be far less."""
-    degree: float = math.inf
-    """Of the polynomial in A that it sums, if it does."""
     floor: float = 0.0
     """The least error that it can claim."""
     is_last: bool = False
@@ -32,13 +30,18 @@ class Offer(NamedTuple):
     proves: bool = False
     """Its error estimate is a bound."""
     outlook: Callable[[float], float] | None = None
-    """For a last resort: the error to expect of it, given the least that the others reached."""
+    """For a last resort: the error to expect of it, given that which rounding left to others."""
 
 
 class Inapplicable(InputError):
     """The route cannot take this task. The message says why."""
 
 
+def no_better(best: float) -> float:
+    """The outlook of a way that suffers rounding errors of ε‖A‖ too, but estimates them closer."""
+    return best / CAUTION**2
+
+
 def require_invertible_times(task: Task, route: str) -> None:
-    if any(0 < abs(target.t) < _LEAST_TIME for target in task.targets):
+    if any(0 < abs(target.t) < _LEAST_TIME for target in task.ask.targets):
         raise Inapplicable(f"the {route} route needs |t| of at least {_LEAST_TIME:g}, or 0.")

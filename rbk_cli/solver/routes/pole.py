@@ -57,7 +57,7 @@ def invert(task: Task, pole: complex, inertia: bool) -> Inverse:
     sizes = norms(X, 1)
     residuals = op.apply(X) - pole * X - np.vstack([z / norm(z), x / stretch])
     felt = CAUTION * float((norms(factors.solve(residuals), 1) / sizes).max() / sizes[1])
-    entries = int(task.fill.entries)
+    entries = int(task.A.fill.entries)
     inverse = Operator(op.matrix, op.kind, entries, lambda X, out: np.copyto(out, factors.solve(X)))
     return Inverse(
         pole, inverse, factors, stretch, felt, float((norms(residuals, 1) / sizes).max())
@@ -162,14 +162,14 @@ class InvertedProjection(Projection):
 
 def leading_direction(task: Task, enclosure: Enclosure) -> complex | None:
     """The unit d for which f falls off exponentially with Re(d·λ), if there is one."""
-    target, box = task.longest, enclosure.box
+    target, box = task.ask.longest, enclosure.box
     t = target.t or 1.0
     if not task.f.known:
         left, right = np.abs(target.near(np.array([box.left, box.right])))
         return 1.0 if left <= _DECAYED * right else -1.0 if right <= _DECAYED * left else None
     if not task.f.is_phi:
         return None
-    if task.op.dtype.kind == "c" and not task.hermitian:
+    if task.op.dtype.kind == "c" and not task.A.hermitian:
         return t / abs(t)
     return math.copysign(1, t.real) if t.real else None
 
@@ -182,7 +182,7 @@ def inverse_at_best_pole(task: Task, enclosure: Enclosure) -> Inverse:
 
 
 def typical_time(task: Task) -> float:
-    sizes = [abs(target.t) for target in task.targets if target.t] or [1.0]
+    sizes = [abs(target.t) for target in task.ask.targets if target.t] or [1.0]
     return math.sqrt(min(sizes)) * math.sqrt(max(sizes))
 
 
@@ -197,9 +197,9 @@ def _ahead_of_spectrum(task: Task, enclosure: Enclosure, d: complex) -> Inverse:
         with suppress(UndefinedError):
             inverse = _inverse(task, enclosure, (guess + distance) / d, inertia=True)
             regular = inverse.stretch * distance <= _REGULAR
-            if inverse.factors.is_definite() if task.hermitian else regular:
+            if inverse.factors.is_definite() if task.A.hermitian else regular:
                 return inverse
-        if not task.hermitian and distance * time > _FARTHEST + abs(task.longest.shift):
+        if not task.A.hermitian and distance * time > _FARTHEST + abs(task.ask.longest.shift):
             raise Inapplicable(
                 "the shift-invert route finds no safe pole: A is too far from normal. "
                 "Use another route."
@@ -210,14 +210,13 @@ def _ahead_of_spectrum(task: Task, enclosure: Enclosure, d: complex) -> Inverse:
 
 def _beside_singularity(task: Task, enclosure: Enclosure) -> Inverse:
     """Across it from the spectrum, at the geometric mean of the least and greatest distance."""
-    target, box = task.longest, enclosure.box
+    target, box = task.ask.longest, enclosure.box
     singularity = -target.shift / target.t if target.t else 0.0
     away = -1 if box.centre.real >= singularity.real else 1
     farthest = (box.radius + abs(singularity)) or 1.0
     beside = max(_BESIDE * farthest, abs(singularity.imag))
     inverse = _inverse(task, enclosure, singularity.real + away * beside)
     inverted = ritz_values(inverse.op, False, _INVERSE_STEPS, task.rng)
-    task.log.matvecs += len(inverted)
     distances = np.abs(inverse.pole + 1 / inverted - singularity)
     nearest = distances[distances > 10 * _BESIDE * farthest].min(initial=farthest)
     del inverse

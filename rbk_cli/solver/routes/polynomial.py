@@ -6,21 +6,18 @@ from functools import partial
 import numpy as np
 
 from rbk_cli.functions.callables import require_matrix_function
-from rbk_cli.kernels.norms import EPS, norm, norms
+from rbk_cli.kernels.norms import norm
 from rbk_cli.kernels.operator import Operator, as_operator
 from rbk_cli.paper.methods import Start, method_of, randomized_block, start_block
 from rbk_cli.paper.process import Process, blocks_to_store
 from rbk_cli.paper.recurrence import Recurrence
-from rbk_cli.solver import costs
 from rbk_cli.solver.estimates.by_error import solve_by_error
 from rbk_cli.solver.estimates.projection import Project, Projection
-from rbk_cli.solver.estimates.schedule import checks_on_the_way
+from rbk_cli.solver.matrix import PROBES, random_probes
 from rbk_cli.solver.outcome import Run
 from rbk_cli.solver.routes.offer import Inapplicable, Offer
-from rbk_cli.solver.symmetry import PROBES, needs_probes, probe_symmetry, random_probes
-from rbk_cli.solver.task import Task
+from rbk_cli.solver.task import Task, require_claimed_symmetry
 
-_CROSSINGS = 2  # of a grid: the steps that Lanczos needs for a root of its Laplacian
 _WIDEST_CLASSICAL = 24  # beyond it H grows too fast, and columns are better solved side by side
 _FREE_COLUMNS = {"f": 12, "c": 4}  # real and complex columns that cost little more than one
 _LEAST_DEPTH = 20  # a bounded basis is better spent on this many steps than on width
@@ -39,49 +36,23 @@ def offer(task: Task) -> Offer:
 
 
 def require_usable_function(task: Task) -> None:
-    if task.f.scalar_only and not task.hermitian:
+    if task.f.scalar_only and not task.A.hermitian:
         raise Inapplicable(
             "a scalar function needs a Hermitian (symmetric) A, or the dense route. "
             "Pass a function that maps a small matrix M to f(M)."
         )
 
 
-def expected_cost(task: Task, series: list[Offer]) -> float:
-    """If the spectrum is not special. Infinite where nothing can be said."""
-    steps = min((each.degree for each in series), default=math.inf)  # no series does better
-    columns = len(task.sides.rows)
-    if _holds_eigenvectors(task):
-        steps = 1
-    elif task.f.jump and task.op.kind == "sparse" and task.hermitian:
-        steps = _CROSSINGS * task.fill.depth
-    if steps > choose_max_steps(task.hermitian, 1):
-        return math.inf
-    step = costs.krylov_step(task.op, columns, 2 if task.hermitian else columns * steps / 2)
-    check = partial(costs.check, lanczos=task.hermitian, effort=task.effort)
-    last_checks = 2 * check(min(steps, task.op.n))
-    return steps * step + columns * (checks_on_the_way(steps) * check(0) + last_checks)
-
-
-def _holds_eigenvectors(task: Task) -> bool:
-    """Whether b does, as a steady state is one. That costs a product."""
-    if not (task.f.phi_terms and task.op.kind == "sparse" and task.enclosure):
-        return False
-    B = task.sides.rows
-    AB = task.op.apply(np.ascontiguousarray(B))
-    task.log.matvecs += len(B)
-    rest = AB - np.vecdot(B, AB)[:, np.newaxis] * B
-    return bool(norms(rest, 1).max() <= EPS * task.enclosure.box.radius)
-
-
 def _solve(task: Task) -> Run:
-    op, options = task.op, task.options
+    op, options = task.op, task.ask.options
     ell = options.ell or choose_ell(op, options.max_basis)
     start, strategy = first_block(task, op, ell)
     product = _first_product(task, start)
+    require_claimed_symmetry(task)
     if options.ell is None and strategy == "classical":
         start, product = _narrowed(task, start, product)
     if op.kind != "implicit":
-        op = as_operator(op.matrix, hermitian=task.hermitian, reused=False)
+        op = as_operator(op.matrix, hermitian=task.A.hermitian, reused=False)
     steps = choose_max_steps(_is_lanczos(task), start.width)
 
     def project(H: np.ndarray, C: np.ndarray, scale: float) -> Projection:
@@ -91,12 +62,12 @@ def _solve(task: Task) -> Run:
 
 
 def _is_lanczos(task: Task) -> bool:
-    return task.options.method.lanczos if task.options.method else task.hermitian
+    return task.ask.options.method.lanczos if task.ask.options.method else task.A.hermitian
 
 
 def first_block(task: Task, op: Operator, ell: int) -> tuple[Start, str]:
     """The start from B and random columns of about unit length, and its strategy."""
-    B, named = task.sides.rows, task.options.method
+    B, named = task.sides.rows, task.ask.options.method
     ell = max(len(B), min(ell, op.n))
     strategy = named.strategy if named else choose_strategy(op, len(B), ell)
     Omega = randomized_block(B, ell, op.dtype, task.rng)
@@ -115,33 +86,26 @@ def run_recurrence(
     reorth: str | None = None,
 ) -> Run:
     """Lanczos or Arnoldi on ``op``, which is A or its inverse. ``product`` is op·V₁, if known."""
-    options, method = task.options, method_of(strategy, _is_lanczos(task))
-    real = task.real_arguments and (method.lanczos or op.dtype.kind == "f")
+    options, method = task.ask.options, method_of(strategy, _is_lanczos(task))
+    real = task.ask.is_real and (method.lanczos or op.dtype.kind == "f")
     require_matrix_function(task.f, method.lanczos, real)
     reorth = choose_reorth(options.reorth or reorth, op, method.lanczos, start.width)
     blocks = blocks_to_store(start, max(usual_steps, options.max_steps or 0), options.max_basis)
     process = Process(op, start, Recurrence(method.lanczos, reorth, deflate=True), blocks)
-    try:
-        process.step(product)
-        outcome = yield from solve_by_error(process, task, project, usual_steps)
-    finally:  # also if it is left for good
-        task.log.matvecs += process.matvecs
+    process.step(product)
+    outcome = yield from solve_by_error(process, task, project, usual_steps)
     return outcome._replace(method=method, ell=start.ell)
 
 
 def _first_product(task: Task, start: Start) -> np.ndarray | None:
     """A·V₁, if it can share a pass over A with the test for symmetry."""
-    if task.found_hermitian is not None or not needs_probes(task.op):
+    if not task.A.awaits_probes:
         return None
     X = np.vstack([block.reshape(-1, task.op.n) for block in start.blocks])
     heads = len(X)
     if heads < start.columns + PROBES:
         X = np.vstack([X, random_probes(task.op.n, task.rng)])
-    found, AX, extra = probe_symmetry(task.op, X)
-    task.note_symmetry(found)
-    task.sample = X[-PROBES:], AX[-PROBES:]
-    task.log.matvecs += len(X) - heads + extra
-    return AX[:heads]
+    return task.A.probe(X)[:heads]
 
 
 def _narrowed(
@@ -152,9 +116,8 @@ def _narrowed(
     if not k + PROBES <= start.ell == len(V):
         return start, product
     AV = task.op.apply(V) if product is None else product
-    task.sample = V[-PROBES:].copy(), AV[-PROBES:].copy()
+    task.A.sample = V[-PROBES:].copy(), AV[-PROBES:].copy()
     ell = k + useful_random_columns(task.op, V[k:], AV[k:])
-    task.log.matvecs += len(V) - ell
     return Start([V[:ell]], [C[:ell]], k, ell), AV[:ell]
 
 

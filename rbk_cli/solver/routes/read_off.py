@@ -7,7 +7,6 @@ with entries that are as good, and the difference counts as an error.
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,10 @@ import scipy.sparse as sp
 from rbk_cli.errors import InputError
 from rbk_cli.kernels.checks import require_finite
 from rbk_cli.kernels.norms import EPS
-from rbk_cli.kernels.operator import as_operator
 from rbk_cli.memory import fits
 from rbk_cli.solver import costs
 from rbk_cli.solver.outcome import CAUTION, ROUNDING_SCALES, Outcome, settled_outcome, worst_ratio
-from rbk_cli.solver.routes.offer import Inapplicable, Offer
+from rbk_cli.solver.routes.offer import Inapplicable, Offer, no_better
 from rbk_cli.solver.task import Log, Task
 from rbk_cli.solver.units import in_good_units
 
@@ -36,9 +34,10 @@ def offer(task: Task) -> Offer:
     if op.kind != "implicit" or not fits(_COPIES * op.dtype.itemsize * op.n**2):
         raise Inapplicable("this is for an operator whose entries would fit in memory.")
     # Two solves follow. They take the whole matrix, unless a route turns up that costs far less.
-    solves = 2 * min(costs.whole_function(op.n, task.hermitian), cost(task))
+    solves = 2 * min(costs.whole_function(op.n, task.A.hermitian), cost(task))
     way = "reading off the entries of A"
-    return Offer("auto", way, cost(task) + solves, lambda: task, is_last=True)
+    offer = Offer("auto", way, cost(task) + solves, lambda: task, is_last=True)
+    return offer._replace(outlook=no_better) if task.A.hermitian else offer
 
 
 def cost(task: Task) -> float:
@@ -48,19 +47,18 @@ def cost(task: Task) -> float:
 def by_entries(task: Task, solve: Callable[[Task], Outcome]) -> Outcome:
     """``solve`` gets the task for the rows of b, on a stored A in good units."""
     A, (rows, lengths) = _entries(task, 1.0), task.sides.unrounded_rows()
-    inner = in_good_units(task.on(_stored(A), rows.T))
+    inner = in_good_units(task.but(task.A.like(_stored(A)), b=rows.T))
     outcome = solve(inner)
     if outcome.status == "converged" or outcome.error < _WORTH_CHECKING:
         _log.info("Solving again, to see how much the rounding in those entries matters.")
-        op = as_operator(_stored(_as_good(task, inner)), reused=False)
+        other = inner.A.like(_stored(_as_good(task, inner)), inner.A.units)
         try:
-            moved = solve(replace(inner, op=op, log=Log(0.0, None))).x - outcome.x
-            error = outcome.error + worst_ratio(inner.lengths(moved), inner.lengths(outcome.x))
+            moved = solve(Task(other, inner.ask, Log())).x - outcome.x
+            error = outcome.error + worst_ratio(inner.A.lengths(moved), inner.A.lengths(outcome.x))
         except InputError:
             error = math.inf
         if outcome.status == "converged":
-            judged = settled_outcome(outcome.x, error, task.tol)
-            outcome = outcome._replace(status=judged.status, advice=judged.advice)
+            outcome = outcome._replace(cause=settled_outcome(outcome.x, error, task.ask.tol).cause)
         outcome = outcome._replace(error=error)
     return outcome._replace(x=inner.sides.restore(outcome.x).swapaxes(1, 2) / lengths)
 
@@ -71,7 +69,6 @@ def _entries(task: Task, length: float) -> Any:
     for first in range(0, n, _PANEL):
         vectors = length * np.eye(min(_PANEL, n - first), n, first)
         columns.append(sp.csr_array(task.op.apply(vectors) / length))
-    task.log.matvecs += n
     require_finite(A := sp.vstack(columns).T.tocsr(), "A")
     return A
 
@@ -88,8 +85,8 @@ def _as_good(task: Task, inner: Task) -> Any:
     its row or column, and by the operator's noise. That may move all eigenvalues one way.
     """
     A, again = sp.csr_array(inner.op.matrix), _entries(task, ROUNDING_SCALES[1].item())
-    if inner.units is not None:
-        again = sp.diags_array(1 / inner.units) @ again @ sp.diags_array(inner.units)
+    if inner.A.units is not None:
+        again = sp.diags_array(1 / inner.A.units) @ again @ sp.diags_array(inner.A.units)
     fixed = abs(A).tocoo()
     rows, columns = (fixed.max(axis=axis).toarray().ravel() for axis in (1, 0))
     fixed.data = EPS * np.minimum(rows[fixed.row], columns[fixed.col]) + task.noise * fixed.data
@@ -97,4 +94,4 @@ def _as_good(task: Task, inner: Task) -> Any:
     other = A + CAUTION * (again - A + fixed)
     if task.noise:
         other = other + EPS * task.cancelled * sp.eye_array(task.op.n)
-    return sp.csr_array((other + other.conj().T) / 2 if inner.hermitian else other)
+    return sp.csr_array((other + other.conj().T) / 2 if inner.A.hermitian else other)

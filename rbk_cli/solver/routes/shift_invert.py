@@ -38,7 +38,7 @@ def offer(task: Task) -> Offer:
     groups = _times_that_share_a_pole(task)
     if len(groups) == 1:
         return _offer_with_one_pole(task)
-    parts = [replace(task, targets=[task.targets[k] for k in group]) for group in groups]
+    parts = [task.but(targets=[task.ask.targets[k] for k in group]) for group in groups]
     offers = [_offer_with_one_pole(part) for part in parts]
     cost, hope = sum(each.cost for each in offers), sum(each.hope for each in offers)
     return offers[0]._replace(cost=cost, hope=hope, start=partial(_solve_each, offers, groups))
@@ -46,8 +46,8 @@ def offer(task: Task) -> Offer:
 
 def _times_that_share_a_pole(task: Task) -> list[list[int]]:
     """Their places in the list. Lanczos can afford the steps that one pole takes for all."""
-    times = np.abs([target.t for target in task.targets])
-    if task.hermitian or not task.f.is_phi or not times.any():
+    times = np.abs([target.t for target in task.ask.targets])
+    if task.A.hermitian or not task.f.is_phi or not times.any():
         return [list(range(len(times)))]
     ranks = np.log(times.max() / np.where(times, times, times.max())) // math.log(_SPREAD)
     return [np.flatnonzero(ranks == rank).tolist() for rank in np.unique(ranks)]
@@ -70,14 +70,14 @@ def _offer_with_one_pole(task: Task) -> Offer:
     require_usable_function(task)
     enclosure = cache(partial(_enclosure, task))  # a pass over A, which a root does not need yet
     steps, factorizations = _expected_steps(task, enclosure)
-    inverse, k = replace(task.op, entries=int(task.fill.entries)), len(task.sides.rows)
-    width, height = extents(enclosure().box, task.longest.t) if task.f.is_phi else (0, 0)
+    inverse, k = replace(task.op, entries=int(task.A.fill.entries)), len(task.sides.rows)
+    width, height = extents(enclosure().box, task.ask.longest.t) if task.f.is_phi else (0, 0)
     reach = min(width + height, steps**2)  # of the Ritz values of t·A, after so many steps
-    effort = task.effort * (1 if task.hermitian else costs.with_squarings(reach))
+    effort = task.effort * (1 if task.A.hermitian else costs.with_squarings(reach))
 
     def cost(steps: float) -> float:
         step = costs.krylov_step(inverse, k, k * steps / 2) + costs.substitution(inverse, k)
-        checks = _CHECKS * k * costs.check(steps, task.hermitian, effort)
+        checks = _CHECKS * k * costs.check(steps, task.A.hermitian, effort)
         return factorizations * factorizing + steps * step + checks
 
     expected = cost(steps) if steps <= _MOST_STEPS else math.inf
@@ -92,7 +92,7 @@ def _enclosure(task: Task) -> Enclosure:
     assert enclosure
     box = enclosure.box
     if (
-        box.top * abs(task.longest.t) > _TALL
+        box.top * abs(task.ask.longest.t) > _TALL
         and (reach := imaginary_reach(task.op.matrix)) < box.top
     ):
         return replace(enclosure, box=Box(box.left, box.right, -reach, reach))
@@ -114,7 +114,7 @@ def _solve(task: Task, enclose: Callable[[], Enclosure]) -> Run:
         rounding_scale=scale + abs(inverse.pole) + growth,
         region=_outline(task, enclosure, inverse),
     )
-    start, strategy = first_block(task, inverse.op, task.options.ell or 1)
+    start, strategy = first_block(task, inverse.op, task.ask.options.ell or 1)
     steps = max(50, _MOST_STEPS // start.width)
     # The leading eigenvalues settle within a few steps, and would soon be found again and again.
     return run_recurrence(task, inverse.op, start, strategy, project, steps, reorth="full")
@@ -128,7 +128,7 @@ def _expected_steps(task: Task, enclosure: Callable[[], Enclosure]) -> tuple[flo
         easy = task.op.kind == "sparse" and task.f.known and _lies_to_one_side(task)
         return _ROOT_STEPS if easy else _MANY_STEPS, 2
     # Oscillations that are not damped set the number of steps.
-    t = task.longest.t * task.f.phi_terms[0][1]
+    t = task.ask.longest.t * task.f.phi_terms[0][1]
     width, height = extents(enclosure().box, t)
     undamped = height * min(1, math.sqrt(2 * _NEGLIGIBLE / width) if width else 1)
     undamped *= 1 + 2 * min(1, height / width) if width else 1  # a disc is far from normal too
@@ -138,13 +138,13 @@ def _expected_steps(task: Task, enclosure: Callable[[], Enclosure]) -> tuple[flo
 
 def _lies_to_one_side(task: Task) -> bool:
     """The spectrum does, of f's singularity, as far as the diagonal of A shows."""
-    target = task.longest
-    return task.hermitian or (target.t * task.op.matrix.diagonal() + target.shift).real.min() > 0
+    target = task.ask.longest
+    return task.A.hermitian or (target.t * task.op.matrix.diagonal() + target.shift).real.min() > 0
 
 
 def _outline(task: Task, enclosure: Enclosure, inverse: Inverse) -> np.ndarray:
     box, sigma = enclosure.box, inverse.pole
-    if not task.hermitian:
+    if not task.A.hermitian:
         return _front(task, enclosure, sigma)
     low, high = box.left, box.right
     if low < sigma.real < high and inverse.factors.is_definite():

@@ -1,15 +1,15 @@
 """The stepping route's sweeps, their cost, and their sum."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from rbk_cli.functions.projected import UndefinedError
-from rbk_cli.kernels.norms import EPS, UNDERFLOW, norm
-from rbk_cli.kernels.operator import as_operator
+from rbk_cli.kernels.norms import EPS, UNDERFLOW, norm, norms
+from rbk_cli.kernels.operator import count_matvecs
 from rbk_cli.kernels.terms import better_order, is_worth_fusing, separate_terms, terms_for
 from rbk_cli.solver import costs
 from rbk_cli.solver.accuracy.entries import entry_errors, may_be_nonnegative, truncation_limit
@@ -20,6 +20,7 @@ from rbk_cli.solver.outcome import (
     ALLOWANCE,
     CAUTION,
     ROUNDING_SCALES,
+    Cause,
     Outcome,
     Progress,
     Run,
@@ -34,6 +35,7 @@ from rbk_cli.solver.routes.stepping_march import March, Point, Setting
 from rbk_cli.solver.routes.stepping_series import expected_terms, extents
 from rbk_cli.solver.task import SHORT_TIME, KrylovOptions, Log, Task
 
+Lengths = Callable[[np.ndarray], np.ndarray]
 Sweep = Generator[Progress, bool | None, dict[float, Point]]
 # The points at the stops, and the relative errors of their rows from truncation and from rounding.
 Judged = tuple[dict[float, Point], dict[float, np.ndarray]]
@@ -72,8 +74,9 @@ def offer(task: Task) -> Offer:
     legs = _legs(task)
     cost = costs.CHECK + sum(_cost(leg, len(task.sides.rows)) for leg in legs)
     floor = max((leg.floor for leg in legs), default=0.0)
-    degree, solve = max((leg.terms for leg in legs), default=0), partial(_solve, task, legs)
-    return Offer("stepping", "a series in each time step", cost, solve, degree=degree, floor=floor)
+    return Offer(
+        "stepping", "a series in each time step", cost, partial(_solve, task, legs), floor=floor
+    )
 
 
 def _cost(leg: _Leg, rows: int) -> float:
@@ -84,7 +87,7 @@ def _cost(leg: _Leg, rows: int) -> float:
 
 def _is_mirrored(task: Task) -> bool:
     """For cos and sin of a real problem, the sweeps toward i·t and −i·t are conjugates."""
-    real = task.real_arguments and task.op.dtype.kind == task.sides.rows.dtype.kind == "f"
+    real = task.is_real and task.sides.rows.dtype.kind == "f"
     return real and not task.f.is_phi
 
 
@@ -95,7 +98,9 @@ def _legs(task: Task) -> list[_Leg]:
         )
     require_invertible_times(task, "stepping")
     mirrored = _is_mirrored(task)
-    legs = [_leg(task, f) for f in flows(task.targets) if not (mirrored and f.direction.imag < 0)]
+    legs = [
+        _leg(task, f) for f in flows(task.ask.targets) if not (mirrored and f.direction.imag < 0)
+    ]
     if not (terms := sum(leg.terms for leg in legs)) <= MOST_TERMS:
         raise Inapplicable(
             f"the stepping route would need about {terms:.0e} products, and its limit is "
@@ -120,7 +125,7 @@ def _setting(task: Task, flow: Flow) -> Setting:
     if enclosure is None:
         unitary = _is_unitary(task, t)
         box = flow.shifted(_probed_box(task, 0 if unitary else d))
-        return Setting(box, unitary, task.hermitian)
+        return Setting(box, unitary, task.A.hermitian)
     two, other = enclosure.growth_rates(d)
     safe = enclosure.box
     if not d.imag and other < two:  # no eigenvalue lies beyond the discs
@@ -132,19 +137,19 @@ def _setting(task: Task, flow: Flow) -> Setting:
         box = _probed_box(task, 0).within(safe)
         if d.real:  # the bound holds only for the side that it came from
             box = box.with_leading_side(d.real, safe.right if d.real > 0 else safe.left)
-    return Setting(flow.shifted(box), bounded, task.hermitian)
+    return Setting(flow.shifted(box), bounded, task.A.hermitian)
 
 
 def _is_unitary(task: Task, t: complex) -> bool:
     """Only for a skew-Hermitian t·A is zᴴ·t·A·y the negative conjugate of yᴴ·t·A·z."""
-    Z, AZ = task.sample
+    Z, AZ = task.A.sample
     G = t * Z.conj() @ AZ.T
     return bool(np.abs(G + G.conj().T).max() <= _SKEW * abs(t) * norm(AZ) / task.op.n**0.5)
 
 
 def _probed_box(task: Task, leading: complex) -> Box:
     """Around the Ritz values. A margin on the ``leading`` side would only cause cancellation."""
-    x, y = task.ritz_values.real, task.ritz_values.imag
+    x, y = task.A.ritz_values.real, task.A.ritz_values.imag
     dx, dy = _MARGIN * np.ptp(x), _MARGIN * np.ptp(y)
     left, right = x.min() - dx * (leading.real >= 0), x.max() + dx * (leading.real <= 0)
     return Box(float(left), float(right), float(y.min() - dy), float(y.max() + dy))
@@ -154,8 +159,8 @@ def _solve(task: Task, legs: list[_Leg]) -> Run:
     order = better_order(task.op, sum(leg.terms for leg in legs))
     if order is None:
         return (yield from _with_right_entries(task, legs))
-    op, units = as_operator(task.op.matrix[order][:, order], reused=False), task.units
-    ordered = replace(task, op=op, b=task.b[order], units=None if units is None else units[order])
+    units = None if task.A.units is None else task.A.units[order]
+    ordered = task.but(task.A.like(task.op.matrix[order][:, order], units), b=task.ask.b[order])
     outcome = yield from _with_right_entries(ordered, legs)
     return outcome._replace(x=outcome.x[..., np.argsort(order)])
 
@@ -163,10 +168,12 @@ def _solve(task: Task, legs: list[_Leg]) -> Run:
 def _with_right_entries(task: Task, legs: list[_Leg]) -> Run:
     """Small entries may ask for more terms. b shows how many, unless x grows unevenly."""
     if not may_be_nonnegative(task):
-        return (yield from _sum_of_legs(task, legs, task.tol))
-    truncation = task.tol * min(1, ALLOWANCE / 2 * task.sides.peaks.min())
+        return (yield from _sum_of_legs(task, legs, task.ask.tol))
+    truncation = task.ask.tol * min(1, ALLOWANCE / 2 * task.sides.peaks.min())
     outcome = yield from _sum_of_legs(task, legs, truncation)
-    if outcome.status != "converged" or keeps_promise(entry_errors(task, outcome).max(), task.tol):
+    if outcome.status != "converged" or keeps_promise(
+        entry_errors(task, outcome).max(), task.ask.tol
+    ):
         return outcome
     limit = truncation_limit(task, outcome.x, outcome.error - outcome.truncation)
     if (excess := np.max(outcome.truncation / limit)) > 1 and task.keeps_signs:
@@ -177,7 +184,7 @@ def _with_right_entries(task: Task, legs: list[_Leg]) -> Run:
 def _sum_of_legs(task: Task, legs: list[_Leg], truncation: float) -> Run:
     B, mirrored, last_term, finished = task.sides.rows, _is_mirrored(task), 0.0, True
     parts: list[list[tuple[np.ndarray, np.ndarray]]] = [
-        [] if target.t else [(constant(target), B)] for target in task.targets
+        [] if target.t else [(constant(target), B)] for target in task.ask.targets
     ]
     errors = np.zeros((2, len(parts), len(B)))  # from truncation and from rounding
     for leg in legs:
@@ -194,17 +201,14 @@ def _sum_of_legs(task: Task, legs: list[_Leg], truncation: float) -> Run:
             last_term = max(last_term, point.left_out / point.size.min())
     x = _added(parts, real=mirrored)
     if not finished:
-        advice = (
-            "The sweep did not reach t. Raise max_steps, or use a smaller |t| or another route."
-        )
-        return Outcome(np.nan_to_num(x), "max_steps", last_term, math.inf, advice)
-    sizes = task.lengths(x)
+        return Outcome(np.nan_to_num(x), math.inf, Cause.SHORT_OF_T, last_term)
+    sizes = task.A.lengths(x)
     error = worst_ratio(errors.sum(axis=0) + UNDERFLOW * task.f.underflows, sizes)
     if not math.isfinite(sizes.max()):
         raise UndefinedError(task.f, final=_worst(relative) < 1)
     if not legs:
         task.log.step(0.0, error)
-    outcome = settled_outcome(x, error, task.tol, last_term)
+    outcome = settled_outcome(x, error, task.ask.tol, last_term)
     return outcome._replace(truncation=errors[0] / sizes)
 
 
@@ -240,28 +244,28 @@ def _judged_sweep(
 
     # 1. A bound on the amplification.
     amplification = growth.bounded_growth(task.enclosure, flow, leg.setting.bounded)
-    if keeps_promise(_worst(found := errors(amplification)), task.tol):
+    if keeps_promise(_worst(found := errors(amplification)), task.ask.tol):
         return points, found
     # 2. The amplification of a random vector.
     if probe := (yield from _probe(task, leg)):
         amplification = growth.least(amplification, growth.measured_growth(probe, flow))
     found = errors(amplification)
     if (
-        keeps_promise(_worst(found), task.tol)
-        or not keeps_promise(leg.floor, task.tol)
+        keeps_promise(_worst(found), task.ask.tol)
+        or not keeps_promise(leg.floor, task.ask.tol)
         or task.noise
     ):
         return points, found
     # 3. Rounding errors are often far smaller where growth starts than elsewhere. So leave out as
     # little as the amplification asks for, and measure them on copies of b that round differently.
-    truncation *= min(1, task.tol / _worst(errors(amplification, rounding=False))) / 100
+    truncation *= min(1, task.ask.tol / _worst(errors(amplification, rounding=False))) / 100
     first, copies = points, (ROUNDING_SCALES * B).reshape(-1, task.op.n)
     points = (yield from _sweep(task, leg, copies, truncation)) if truncation else {}
     if flow.duration not in points:
         return first, found
     found = errors(amplification, rounding=False)
     for time, point in points.items():
-        points[time], spread = growth.first_of_copies(point, task.lengths)
+        points[time], spread = growth.first_of_copies(point, task.A.lengths)
         found[time] = found[time][:, : len(B)]
         found[time][1] += spread
     return points, found
@@ -277,15 +281,14 @@ def _probe(task: Task, of: _Leg) -> Generator[Progress, bool | None, list[Point]
     stops = [Stop(share * flow.duration, 0, 1, 0) for share in _PROBE_TIMES]
     leg = replace(_leg(task, Flow(flow.direction, stops, 0, 0.0)), meter=of.meter)
     z, tol = task.rng.standard_normal((1, task.op.n)), probe_tolerance(task.op.n)
-    rough = replace(task, tol=tol, units=None, options=KrylovOptions(), log=Log(0.0, None))
-    try:
-        points = yield from _sweep(rough, leg, z / norm(z), tol)
-    finally:
-        task.log.matvecs += rough.log.matvecs
+    rough = Task(task.A, replace(task.ask, tol=tol, options=KrylovOptions()), Log())
+    points = yield from _sweep(rough, leg, z / norm(z), tol, partial(norms, axis=-1))
     return list(points.values()) if flow.duration in points else []
 
 
-def _sweep(task: Task, leg: _Leg, B: np.ndarray, truncation: float) -> Sweep:
+def _sweep(
+    task: Task, leg: _Leg, B: np.ndarray, truncation: float, lengths: Lengths | None = None
+) -> Sweep:
     """The points at the flow's stops; or, if the sweep ends early, as far as it got."""
     flow, op, log = leg.flow, task.op, task.log
     terms, dtype = terms_for(op, leg.terms * len(B)), np.result_type(B, op.dtype)
@@ -293,12 +296,13 @@ def _sweep(task: Task, leg: _Leg, B: np.ndarray, truncation: float) -> Sweep:
         terms = separate_terms(flow.product(op, B), op.n)
         dtype = np.result_type(dtype, flow.direction, flow.offset)
     B = B.astype(dtype, copy=False)
-    march = March(flow, terms, leg.setting, B, task.tol, truncation, task.lengths)
+    march = March(flow, terms, leg.setting, B, task.ask.tol, truncation, lengths or task.A.lengths)
     wanted, points, counted = {stop.time for stop in flow.stops}, dict[float, Point](), 0
-    limit = len(log.history) + (task.options.max_steps or math.inf)
+    limit = len(log.history) + (task.ask.options.max_steps or math.inf)
     for new in march.points():
         leg.meter.spent += costs.CHECK + (march.count - counted) * leg.term_cost
-        log.matvecs, counted = log.matvecs + (march.count - counted) * len(B), march.count
+        count_matvecs((march.count - counted) * len(B))
+        counted = march.count
         points |= {point.time: point for point in new if point.time in wanted}
         if new:
             left_out = float(new[-1].left_out / new[-1].size.min())

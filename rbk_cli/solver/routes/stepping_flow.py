@@ -55,7 +55,8 @@ class Flow:
 
         def driven(V: np.ndarray, out: np.ndarray) -> None:
             X = np.ascontiguousarray(V[:, :n])
-            out[:, :n] = op.apply(X) + self.offset * X
+            op.product(X, AX := np.empty_like(X))
+            out[:, :n] = AX + self.offset * X
             out[:, :n] += rate * V[:, n : n + 1] * B
             out[:, n:-1], out[:, -1] = rate * V[:, n + 1 :], 0
 
