@@ -10,7 +10,7 @@ import re
 from pathlib import Path
 
 from rbk_cli.bench.page import sections
-from rbk_cli.plotting.document import as_markdown, write_text
+from rbk_cli.plotting.text import as_markdown, write_text
 
 HERE = Path(__file__).resolve().parent
 PAGES = (HERE.parent / "performance.md", HERE.parent.parent / "README.md")

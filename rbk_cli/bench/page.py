@@ -10,16 +10,18 @@ from rbk_cli.bench.figure import bench_figure
 from rbk_cli.bench.races import race_sections, whole
 from rbk_cli.bench.rows import read_rows
 from rbk_cli.memory import format_bytes
-from rbk_cli.plotting.document import (
+from rbk_cli.plotting.style import plot_style, save_figure
+from rbk_cli.plotting.text import (
+    MISSING,
     Block,
     Heading,
     Table,
     Text,
     as_markdown,
+    scientific,
+    significant,
     write_text,
 )
-from rbk_cli.plotting.numerals import MISSING, scientific, significant
-from rbk_cli.plotting.style import plot_style, save_figure
 
 _LIMIT = (
     "The limit is the time that this machine's memory needs to deliver A in CSR form and the "

@@ -9,8 +9,7 @@ import pandas as pd
 
 from rbk_cli.bench import rows
 from rbk_cli.bench.rows import KRYLOV_TOLD, PEERS, RBK
-from rbk_cli.plotting.document import Badge, Block, Cell, Table, Text
-from rbk_cli.plotting.numerals import MISSING, scientific, significant
+from rbk_cli.plotting.text import MISSING, Badge, Block, Cell, Table, Text, scientific, significant
 
 Race = dict[str, Any]  # one job's rows, by contender
 Verdict = Literal["faster", "tie", "slower", "alone", "missed"]

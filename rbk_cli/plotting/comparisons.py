@@ -11,9 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from rbk_cli.paper.methods import METHODS
-from rbk_cli.plotting.groups import Group, describe_settings, method_label, ordered_methods
+from rbk_cli.plotting.groups import (
+    Group,
+    describe_settings,
+    method_label,
+    ordered_methods,
+    title_lines,
+)
 from rbk_cli.plotting.style import COLOURS, GREY, MARKERS, WIDTH, Look, decades, literal
-from rbk_cli.plotting.titles import title_lines
 from rbk_cli.store.schema import NO_BLOCK_SIZE, SETTING_COLUMNS
 from rbk_cli.store.summary import ERROR_MARGIN
 

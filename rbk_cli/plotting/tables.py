@@ -7,10 +7,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from rbk_cli.plotting.document import Block, Heading, Table, Text, as_markdown, write_text
 from rbk_cli.plotting.groups import Group, method_label, ordered_methods
-from rbk_cli.plotting.numerals import scientific, significant
 from rbk_cli.plotting.style import code_point
+from rbk_cli.plotting.text import (
+    Block,
+    Heading,
+    Table,
+    Text,
+    as_markdown,
+    scientific,
+    significant,
+    write_text,
+)
 from rbk_cli.store.schema import NO_BLOCK_SIZE
 from rbk_cli.store.summary import STATISTICS, five_statistics
 

@@ -14,15 +14,13 @@ from rbk_cli.gallery.build import check_available
 from rbk_cli.gallery.datasets import DataUnavailable
 from rbk_cli.gallery.registry import find_problem
 from rbk_cli.kernels.threads import default_threads
-from rbk_cli.reproduction import counts, rivals, studies
 from rbk_cli.reproduction import saved_tables as saved
+from rbk_cli.reproduction import studies
 from rbk_cli.reproduction.claims.data import Experiment, paper_experiments
 from rbk_cli.reproduction.claims.judge import LEAST_PROCESSES
 from rbk_cli.reproduction.claims.strict import Expected
-from rbk_cli.reproduction.processes import solves_in_a_fresh_process
-from rbk_cli.reproduction.product_cost import measure_products
-from rbk_cli.reproduction.solves import Row
-from rbk_cli.reproduction.whole_h import whole_h_solves
+from rbk_cli.reproduction.products import measure_products
+from rbk_cli.reproduction.studies import Row, solves_in_a_fresh_process, whole_h_solves
 from rbk_cli.shipped import shipped_folder
 from rbk_cli.store.machine import describe_environment, environment_key
 from rbk_cli.sweeps.config import Sweep, load_config
@@ -93,20 +91,20 @@ def _count_steps(size: str, out: Path, environment: str) -> None:
         studies.run_study(study, its_sweeps, out, environment)
     at_floor = [one for one in dense if one.at_rounding_floor]
     for study, solves in {
-        saved.SEVERAL_B: partial(counts.several_b_solves, random_b, _SEVERAL_B_N[size]),
-        saved.CORRECTED: partial(counts.newton_solves, at_floor, newton=True),
-        saved.UNCORRECTED: partial(counts.newton_solves, at_floor, newton=False),
-        saved.DECAY_SIZES: partial(counts.decay_size_solves),
+        saved.SEVERAL_B: partial(studies.several_b_solves, random_b, _SEVERAL_B_N[size]),
+        saved.CORRECTED: partial(studies.newton_solves, at_floor, newton=True),
+        saved.UNCORRECTED: partial(studies.newton_solves, at_floor, newton=False),
+        saved.DECAY_SIZES: partial(studies.decay_size_solves),
     }.items():
         _add_study(out, {"study": study, "environment": environment}, solves)
 
 
 def _time_rivals(size: str, out: Path, environment: str, available: set[str]) -> None:
-    for name in rivals.PROBLEMS:
-        if name in available or (available and name == rivals.KERNEL):
+    for name in studies.PROBLEMS:
+        if name in available or (available and name == studies.KERNEL):
             key = {"study": saved.RIVALS, "problem": name, "environment": environment}
             n = CI_N if size == "ci" else None
-            _add_study(out, key, partial(rivals.rival_solves, name, n))
+            _add_study(out, key, partial(studies.rival_solves, name, n))
 
 
 def _time_whole_h(networks: list[Experiment], out: Path, environment: str) -> None:

@@ -1,15 +1,101 @@
-"""Sweeps of the classical method on small matrices, of which only the steps are kept."""
+"""The solves of each study that ``rbk reproduce`` adds to the paper's experiments."""
 
+import math
+import os
+import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
+import numpy as np
+import pandas as pd
+from scipy.sparse import diags_array
+
+from rbk_cli.errors import RunError
+from rbk_cli.functions.function import Function
+from rbk_cli.functions.named import find_function
+from rbk_cli.functions.projected import Target
+from rbk_cli.gallery.build import Problem, build_problem
+from rbk_cli.gallery.generators import random_stream
 from rbk_cli.gallery.models import DECAYS
+from rbk_cli.gallery.registry import ProblemSpec, find_problem
+from rbk_cli.kernels.operator import Operator, as_operator
+from rbk_cli.paper.methods import method_of
+from rbk_cli.paper.rdbi import solve_by_rdbi
 from rbk_cli.reproduction.claims.data import Experiment
+from rbk_cli.reproduction.claims.evidence import FULL
+from rbk_cli.reproduction.claims.judge import REPETITIONS
 from rbk_cli.reproduction.saved_tables import STEPS
+from rbk_cli.store.schema import RETURNED, load_results
 from rbk_cli.sweeps.config import Sweep
+from rbk_cli.sweeps.guests import Call, run_guest
+from rbk_cli.sweeps.rivals.registry import NYSTROM_CG, RIVALS, SKETCHED
 from rbk_cli.sweeps.sweep import run_sweeps
+
+Row = dict[str, Any]
+
+_MAX_STEPS = 500  # a kernel matrix takes a single vector more steps than the paper's limit
+
+
+@dataclass(frozen=True)
+class Posed:
+    """A problem in memory. ``seed`` is that of its b, and of the random columns."""
+
+    spec: ProblemSpec
+    problem: Problem
+    op: Operator
+    seed: int = 0
+
+    def solve(
+        self,
+        method: str,
+        ell: int,
+        rep: int = 0,
+        *,
+        tol: float | None = None,
+        reorth: str = "none",
+        newton: bool = True,
+        f: Function | None = None,
+    ) -> Row:
+        """As in a sweep, all methods get the same random columns at one ℓ and repetition."""
+        spec, b, tol = self.spec, self.problem.b, tol or self.spec.tol
+        rng, f = np.random.default_rng([self.seed, ell, rep]), f or find_function(spec.function)
+        if method in RIVALS:
+            target = Target(f, spec.t, spec.shift)
+            call = Call(self.op, spec.hermitian, b, target, ell, tol, _MAX_STEPS, rng)
+            x, time_s, steps, _ = run_guest(method, RIVALS[method], call)
+            status, rdbi = RETURNED, math.nan
+        else:
+            result = solve_by_rdbi(
+                self.op, f, b, t=spec.t, shift=spec.shift, method=method, ell=ell, tol=tol,
+                max_steps=_MAX_STEPS, rng=rng, reorth=reorth, newton=newton,
+            )  # fmt: skip
+            x, time_s, steps = result.x, result.time_s, result.steps
+            status, rdbi = result.status, result.rdbi
+        return {
+            "problem": spec.name,
+            "n": self.op.n,
+            "seed": self.seed,
+            "method": method,
+            "ell": ell,
+            "rep": rep,
+            "tol": tol,
+            "reorth": reorth,
+            "steps": steps,
+            "status": status,
+            "rdbi": rdbi,
+            "rel_error": self.problem.relative_error(x),
+            "time_s": time_s,
+        }
+
+
+def pose(spec: ProblemSpec, reference: bool = True) -> Posed:
+    problem = build_problem(spec, 0, reference=reference)
+    return Posed(spec, problem, as_operator(problem.A, hermitian=spec.hermitian, kernel=FULL))
+
 
 _SEEDS_N, _SEED_COUNT = 512, 10  # as much as a few seconds allow
 
@@ -41,3 +127,133 @@ def run_study(study: str, sweeps: Sequence[Sweep], folder: Path, environment: st
     with TemporaryDirectory() as scratch:
         runs = run_sweeps(sweeps, scratch, progress=False)
     STEPS.add(folder, runs.assign(study=study).to_dict("records"))
+
+
+_VECTORS = 20  # b's behind a claim on steps
+_NEWTON_N, _NEWTON_REPETITIONS = 512, 3  # as much as a few seconds allow
+_DECAY_SIZES, _DECAY_ELL = (1024, 4096, 16384), 10
+
+
+def several_b_solves(experiments: Sequence[Experiment], n: int) -> Iterator[Row]:
+    """Each method and ℓ once for each b."""
+    for experiment in experiments:
+        first = pose(find_problem(experiment.spec.name, n=n), reference=False)
+        for posed in (_with_another_b(first, seed) for seed in range(_VECTORS)):
+            yield from (posed.solve(method, ell) for method, ell in experiment.cells.cells)
+
+
+def newton_solves(experiments: Sequence[Experiment], newton: bool) -> Iterator[Row]:
+    """A random b is redrawn too, or the repetitions at ℓ = 1 would be one run."""
+    for experiment in experiments:
+        first = pose(find_problem(experiment.spec.name, n=_NEWTON_N), reference=False)
+        for rep in range(_NEWTON_REPETITIONS):
+            posed = _with_another_b(first, rep) if experiment.has_random_b else first
+            for method, ell in experiment.cells.cells:
+                yield posed.solve(method, ell, rep, newton=newton)
+
+
+def decay_size_solves() -> Iterator[Row]:
+    """A diagonal A is cheap, and takes the same steps: Gaussian vectors have no preferred basis."""
+    for name, eigenvalues in DECAYS.items():
+        spec = find_problem(name)
+        for n in _DECAY_SIZES:
+            diagonal, b = eigenvalues(np.arange(1.0, n + 1)), _random_b(n, 0)
+            A = diags_array(diagonal, format="csr")
+            problem = Problem(A, b, b / (diagonal + spec.shift), "diagonal")
+            posed = Posed(spec, problem, as_operator(A, hermitian=True))
+            yield from (posed.solve("rcbl", ell, reorth="full") for ell in (1, _DECAY_ELL))
+
+
+def _with_another_b(posed: Posed, seed: int) -> Posed:
+    problem = Problem(posed.problem.A, _random_b(posed.op.n, seed), None, "none")
+    return replace(posed, problem=problem, seed=seed)
+
+
+def _random_b(n: int, seed: int) -> np.ndarray:
+    return random_stream(seed, "right-hand side").standard_normal(n)
+
+
+KERNEL = "exponential-kernel"
+# The paper's problem on which blocks save the most, a slow decay, and the network that needs
+# Arnoldi, whose orthogonalization is what sketching saves.
+PROBLEMS = ("shaw-inverse", KERNEL, "wiki-vote")
+TARGET = 1e-6  # the true error at which the methods are compared
+TRIAL = 0  # the repetition that picks ℓ, and so is too lucky to count in the comparison
+_TOLERANCES = (1e-2, 1e-4, 1e-6, 1e-8)
+_BLOCK_SIZES = (1, 2, 3, 5, 10, 20)
+_REPETITIONS = 5
+
+
+def rival_solves(name: str, n: int | None) -> Iterator[Row]:
+    """Try each method at every ℓ, then run it at its fastest to each tolerance."""
+    spec = find_problem(name)
+    posed = pose(find_problem(name, n=n) if spec.resizable else spec)
+    classical = method_of("classical", lanczos=spec.hermitian).name
+    cases = [(classical, 1, "full")]
+    for ell in _BLOCK_SIZES:  # compiles the product for each width
+        posed.solve(classical, ell, tol=1)
+    for method in [classical, SKETCHED] + [NYSTROM_CG] * (name == KERNEL):
+        posed.solve(method, 1, tol=_TOLERANCES[0])  # loads its code
+        times = {}
+        for ell in _BLOCK_SIZES:
+            trial = list(_until_target(posed, method, ell))
+            times[ell] = to_target(pd.DataFrame(trial), "time_s")
+            yield from trial
+        cases.append((method, min(times, key=times.__getitem__), "none"))
+    for rep in range(TRIAL + 1, TRIAL + 1 + _REPETITIONS):
+        for tol in _TOLERANCES:
+            for method, ell, reorth in cases[:: (-1) ** rep]:  # so that drift favours none
+                yield posed.solve(method, ell, rep, tol=tol, reorth=reorth)
+
+
+def _until_target(posed: Posed, method: str, ell: int) -> Iterator[Row]:
+    """An ℓ that stops early with a larger error must not pass for the fastest."""
+    for tol in _TOLERANCES[_TOLERANCES.index(TARGET) :]:
+        yield (row := posed.solve(method, ell, TRIAL, tol=tol))
+        if row["rel_error"] <= TARGET:
+            break
+
+
+def to_target(run: pd.DataFrame, column: str) -> float:
+    """Between the last tolerance that misses the target and the first that meets it."""
+    run = run.sort_values("tol", ascending=False)
+    digits = -np.log10(run["rel_error"].to_numpy(dtype=float).clip(np.finfo(float).tiny))
+    if not (met := digits >= -np.log10(TARGET)).any():
+        return np.inf
+    pair = slice(max(met.argmax() - 1, 0), met.argmax() + 1)
+    return float(np.interp(-np.log10(TARGET), digits[pair], run[column].to_numpy(float)[pair]))
+
+
+def whole_h_solves(network: Experiment) -> Iterator[Row]:
+    posed, f = pose(network.spec, reference=False), find_function(network.spec.function)
+    for rep in range(REPETITIONS):
+        for method, ell in network.cells.cells[:: (-1) ** rep]:  # so that drift favours none
+            own = f if method == network.classical else on_whole_h(f, ell)
+            yield posed.solve(method, ell, rep, f=own)
+
+
+def on_whole_h(f: Function, ell: int) -> Function:
+    """f by way of H ⊗ I. That is the whole global H, and as costly as that of loop-interchange."""
+
+    def action(H: np.ndarray, C: np.ndarray) -> np.ndarray:
+        return f.action(np.kron(H, np.eye(ell)), np.kron(C, np.eye(ell, 1)))[::ell]
+
+    return replace(f, action=action)
+
+
+def solves_in_a_fresh_process(networks: Sequence[Experiment]) -> list[Row]:
+    """The tables' solves, and those at ℓ = 1 that measure the noise."""
+    names = ",".join(one.spec.name for one in networks)
+    ells = ",".join(map(str, {1, *(ell for one in networks for ell in one.cells.ells)}))
+    command = [sys.executable, "-P", "-m", "rbk_cli", "run", "--problem", names, "--ell", ells]
+    same_code = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONUTF8": "1"}
+    with TemporaryDirectory() as scratch:
+        ended = subprocess.run(
+            [*command, "--out", scratch], env=same_code, capture_output=True, check=False
+        )
+        if ended.returncode:
+            said = ended.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise RunError(
+                f"timing the networks in a fresh process ended with code {ended.returncode}. {said}"
+            )
+        return list(load_results(scratch).runs.to_dict("records"))

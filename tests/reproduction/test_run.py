@@ -10,13 +10,12 @@ from rbk_cli.cli.main import main
 from rbk_cli.errors import RunError
 from rbk_cli.gallery.datasets import DATASETS
 from rbk_cli.gallery.registry import find_problem
-from rbk_cli.reproduction import counts, rivals, stopwatch, studies
-from rbk_cli.reproduction import product_cost as products
+from rbk_cli.reproduction import products, stopwatch, studies
 from rbk_cli.reproduction import run as reproduce
 from rbk_cli.reproduction.claims.data import paper_experiments
 from rbk_cli.reproduction.claims.judge import Side
-from rbk_cli.reproduction.processes import solves_in_a_fresh_process
 from rbk_cli.reproduction.saved_tables import PRODUCTS, STEPS, STUDIES
+from rbk_cli.reproduction.studies import solves_in_a_fresh_process
 from rbk_cli.shipped import shipped_folder
 from rbk_cli.store.machine import describe_environment, environment_key
 from rbk_cli.sweeps.config import Sweep, load_config
@@ -47,9 +46,9 @@ def offline(tmp_path, monkeypatch):
     small = [Sweep("decay-geometric", "rcbl", ell="1,3", reps=1, n=200)]
     monkeypatch.setattr(studies, "decay_sweeps", lambda: small)
     monkeypatch.setattr(studies, "_SEED_COUNT", 1)
-    monkeypatch.setattr(counts, "_DECAY_SIZES", (200, 400))
+    monkeypatch.setattr(studies, "_DECAY_SIZES", (200, 400))
     monkeypatch.setattr(reproduce, "CI_N", 128)
-    monkeypatch.setattr(rivals, "_BLOCK_SIZES", (1, 3))
+    monkeypatch.setattr(studies, "_BLOCK_SIZES", (1, 3))
     monkeypatch.setattr(reproduce, "paper_experiments", lambda: paper_experiments()[2:3])
     monkeypatch.setattr("pooch.os_cache", lambda _: tmp_path / "cache")
     monkeypatch.setenv("RBK_DATA_DIR", str(tmp_path))
@@ -102,9 +101,9 @@ def test_products_are_timed_once_for_each_shape_and_environment(tmp_path, monkey
 
 
 def test_each_b_of_the_study_is_that_of_a_sweep_with_its_seed(tmp_path, monkeypatch):
-    monkeypatch.setattr(counts, "_VECTORS", 3)
+    monkeypatch.setattr(studies, "_VECTORS", 3)
     shaw = replace(paper_experiments()[5], cells=Side(("rcbl",), (1,)))
-    found = [row["rdbi"] for row in counts.several_b_solves([shaw], 256)]
+    found = [row["rdbi"] for row in studies.several_b_solves([shaw], 256)]
     sweeps = [Sweep("shaw-inverse", "rcbl", ell=1, reps=1, n=256, seed=seed) for seed in range(3)]
     assert found == list(run_sweeps(sweeps, tmp_path, progress=False)["rdbi"])
     assert len(set(found)) == 3

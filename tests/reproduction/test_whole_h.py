@@ -2,7 +2,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from rbk_cli.functions.function import Function
-from rbk_cli.reproduction.whole_h import on_whole_h
+from rbk_cli.reproduction.studies import on_whole_h
 
 
 def test_f_meets_a_matrix_of_the_papers_order_and_gives_the_same_column():

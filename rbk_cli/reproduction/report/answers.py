@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from rbk_cli.paper.methods import METHODS
-from rbk_cli.plotting.numerals import MISSING, scientific, significant
+from rbk_cli.plotting.text import MISSING, scientific, significant
 from rbk_cli.reproduction.claims.evidence import FULL, NUMPY, TRIANGLE, Evidence, PlacedJudgement
 from rbk_cli.reproduction.claims.judge import LEAST_PROCESSES, Judgement, judge
 from rbk_cli.reproduction.claims.rules import NOT_JUDGED, NOT_REPRODUCED, REPRODUCED, ROUNDING_FLOOR
-from rbk_cli.reproduction.prediction import change, mean_by_ell
+from rbk_cli.reproduction.products import change, mean_by_ell
 from rbk_cli.reproduction.report.sources import Sources
 from rbk_cli.reproduction.report.wording import changes, numbers
 from rbk_cli.reproduction.saved_tables import CORRECTED, UNCORRECTED, WHOLE_H

@@ -5,13 +5,22 @@ from pathlib import Path
 
 import pandas as pd
 
-from rbk_cli.plotting.document import Block, Cell, Fold, Heading, Noted, Picture, Table, Text
-from rbk_cli.plotting.numerals import MISSING, significant
 from rbk_cli.plotting.style import plot_style, save_figure
+from rbk_cli.plotting.text import (
+    MISSING,
+    Block,
+    Cell,
+    Fold,
+    Heading,
+    Noted,
+    Picture,
+    Table,
+    Text,
+    significant,
+)
 from rbk_cli.reproduction.claims.evidence import FULL
-from rbk_cli.reproduction.prediction import CostModel, change, mean_by_ell, product_costs
-from rbk_cli.reproduction.product_cost import matrix_kind
-from rbk_cli.reproduction.report.cost_plot import draw_cost, draw_idea
+from rbk_cli.reproduction.products import CostModel, change, matrix_kind, mean_by_ell, product_costs
+from rbk_cli.reproduction.report.figures import draw_cost, draw_idea
 from rbk_cli.reproduction.report.sources import Sources
 from rbk_cli.reproduction.report.wording import PRODUCT_NAMES, changes, numbers, paper_value
 from rbk_cli.reproduction.saved_tables import CI_SIZE

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from rbk_cli.paper.methods import METHODS, STRATEGIES
-from rbk_cli.plotting.document import Block, Table, Text
 from rbk_cli.plotting.groups import ordered_methods
-from rbk_cli.plotting.numerals import scientific, significant
 from rbk_cli.plotting.tables import outcomes
+from rbk_cli.plotting.text import Block, Table, Text, scientific, significant
 from rbk_cli.reproduction.claims.data import problem_labels
 from rbk_cli.reproduction.claims.evidence import Assessment, companions
 from rbk_cli.reproduction.report.wording import changes, numbers

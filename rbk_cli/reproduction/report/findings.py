@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from rbk_cli.plotting.document import Cell, Noted, Table
+from rbk_cli.plotting.text import Cell, Noted, Table
 from rbk_cli.reproduction.claims.evidence import PlacedJudgement, count_verdicts
 from rbk_cli.reproduction.claims.judge import Judgement
 from rbk_cli.reproduction.claims.rules import (

@@ -1,6 +1,6 @@
 """What the report says about the paper itself. None of it depends on a result."""
 
-from rbk_cli.plotting.document import Block, Bullets, Table, Text
+from rbk_cli.plotting.text import Block, Bullets, Table, Text
 
 PAPER = Text(
     "Kane, Onisk, Reichel and Rodriguez, “Approximating matrix functions by block Krylov methods "

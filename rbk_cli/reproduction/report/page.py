@@ -5,7 +5,11 @@ from typing import Any
 
 from rbk_cli.files.atomic import require_writable
 from rbk_cli.gallery.datasets import DATASETS
-from rbk_cli.plotting.document import (
+from rbk_cli.plotting.figures import FIGURES, write_group
+from rbk_cli.plotting.groups import split_groups
+from rbk_cli.plotting.style import plot_style, save_figure
+from rbk_cli.plotting.tables import five_numbers, outcomes
+from rbk_cli.plotting.text import (
     Block,
     Contents,
     Fold,
@@ -15,18 +19,15 @@ from rbk_cli.plotting.document import (
     Text,
     as_html,
     as_markdown,
+    scientific,
+    significant,
     write_text,
 )
-from rbk_cli.plotting.figures import FIGURES, write_group
-from rbk_cli.plotting.groups import split_groups
-from rbk_cli.plotting.numerals import scientific, significant
-from rbk_cli.plotting.style import plot_style, save_figure
-from rbk_cli.plotting.tables import five_numbers, outcomes
 from rbk_cli.reproduction.claims.evidence import TRIANGLE, Assessment, Evidence, count_verdicts
 from rbk_cli.reproduction.claims.judge import REPETITIONS
 from rbk_cli.reproduction.report import extra_tables, notes, step_studies, verdicts
-from rbk_cli.reproduction.report.claim_plot import draw_verdicts
 from rbk_cli.reproduction.report.cost import cost_blocks
+from rbk_cli.reproduction.report.figures import draw_verdicts
 from rbk_cli.reproduction.report.findings import Finding, findings_table, paper_findings
 from rbk_cli.reproduction.report.rivals import rival_blocks
 from rbk_cli.reproduction.report.sources import Sources, read_sources

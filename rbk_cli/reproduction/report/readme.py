@@ -6,7 +6,7 @@ They stand between the two comments below.
 import sys
 from pathlib import Path
 
-from rbk_cli.plotting.document import as_markdown, write_text
+from rbk_cli.plotting.text import as_markdown, write_text
 from rbk_cli.reproduction.report.findings import findings_table, paper_findings
 from rbk_cli.reproduction.report.sources import read_sources
 

@@ -9,18 +9,6 @@ from matplotlib.ticker import MaxNLocator
 
 from rbk_cli.gallery.registry import find_problem
 from rbk_cli.paper.methods import METHODS
-from rbk_cli.plotting.document import (
-    Block,
-    Bullets,
-    Cell,
-    Fold,
-    Heading,
-    Noted,
-    Picture,
-    Table,
-    Text,
-)
-from rbk_cli.plotting.numerals import MISSING, significant
 from rbk_cli.plotting.style import (
     COLOURS,
     GREY,
@@ -31,14 +19,27 @@ from rbk_cli.plotting.style import (
     plot_style,
     save_figure,
 )
+from rbk_cli.plotting.text import (
+    MISSING,
+    Block,
+    Bullets,
+    Cell,
+    Fold,
+    Heading,
+    Noted,
+    Picture,
+    Table,
+    Text,
+    significant,
+)
 from rbk_cli.reproduction.claims.data import problem_labels
 from rbk_cli.reproduction.claims.rules import POINTS
 from rbk_cli.reproduction.report import notes
 from rbk_cli.reproduction.report.extra_tables import NOT_RUN
 from rbk_cli.reproduction.report.sources import Sources
 from rbk_cli.reproduction.report.wording import capitalized
-from rbk_cli.reproduction.rivals import PROBLEMS, TARGET, TRIAL, to_target
 from rbk_cli.reproduction.saved_tables import RIVALS
+from rbk_cli.reproduction.studies import PROBLEMS, TARGET, TRIAL, to_target
 from rbk_cli.sweeps.rivals.nystrom_cg import RANK_PER_ELL
 from rbk_cli.sweeps.rivals.registry import NYSTROM_CG, SKETCHED
 

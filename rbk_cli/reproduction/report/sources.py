@@ -7,7 +7,7 @@ import pandas as pd
 
 from rbk_cli.errors import InputError
 from rbk_cli.reproduction.claims.evidence import Assessment, assess
-from rbk_cli.reproduction.prediction import CostModel, cost_models
+from rbk_cli.reproduction.products import CostModel, cost_models
 from rbk_cli.reproduction.saved_tables import PRODUCTS, STEPS, STUDIES, study_rows
 from rbk_cli.store.schema import Results, load_results
 

@@ -7,12 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, ScalarFormatter
 
-from rbk_cli.plotting.document import Block, Cell, Noted, Picture, Table, Text
-from rbk_cli.plotting.numerals import scientific
 from rbk_cli.plotting.style import COLOURS, MARKERS, WIDTH, plot_style, save_figure
 from rbk_cli.plotting.tables import outcomes
+from rbk_cli.plotting.text import Block, Cell, Noted, Picture, Table, Text, scientific
 from rbk_cli.reproduction.claims.judge import Claim
-from rbk_cli.reproduction.prediction import mean_by_ell
+from rbk_cli.reproduction.products import mean_by_ell
 from rbk_cli.reproduction.report.extra_tables import NOT_RUN
 from rbk_cli.reproduction.report.sources import Sources
 from rbk_cli.reproduction.report.wording import changes, paper_value

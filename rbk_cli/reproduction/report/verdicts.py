@@ -4,8 +4,7 @@ from collections.abc import Collection, Sequence
 
 import pandas as pd
 
-from rbk_cli.plotting.document import Badge, Block, Bullets, Cell, Noted, Table, Text
-from rbk_cli.plotting.numerals import MISSING
+from rbk_cli.plotting.text import MISSING, Badge, Block, Bullets, Cell, Noted, Table, Text
 from rbk_cli.reproduction.claims.evidence import Assessment, Evidence, PlacedJudgement
 from rbk_cli.reproduction.claims.judge import LEAST_PROCESSES, REPETITIONS, RESAMPLES, Judgement
 from rbk_cli.reproduction.claims.rules import (

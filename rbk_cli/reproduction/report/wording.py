@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from rbk_cli.plotting.numerals import percent, scientific, significant
+from rbk_cli.plotting.text import percent, scientific, significant
 from rbk_cli.reproduction.claims.evidence import FULL, NUMPY, TRIANGLE
 from rbk_cli.reproduction.claims.judge import Claim
 from rbk_cli.reproduction.claims.rules import RULES

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from rbk_cli.reproduction import rivals
+from rbk_cli.reproduction import studies
 from rbk_cli.reproduction.report.rivals import who_wins
 
 
@@ -46,8 +46,8 @@ def test_a_block_size_is_picked_at_the_true_error_and_not_at_the_tolerance(monke
         row = {"ell": ell, "rep": rep, "tol": tol, "reorth": reorth, "rel_error": slack * tol / 2}
         return row | {"time_s": -seconds * log10(tol)}
 
-    monkeypatch.setattr(rivals, "pose", lambda _: SimpleNamespace(solve=solve))
-    rows = pd.DataFrame(rivals.rival_solves("shaw-inverse", 64))
+    monkeypatch.setattr(studies, "pose", lambda _: SimpleNamespace(solve=solve))
+    rows = pd.DataFrame(studies.rival_solves("shaw-inverse", 64))
     assert set(rows.query("rep > 0 and reorth == 'none'")["ell"]) == {2}
 
 

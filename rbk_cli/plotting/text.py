@@ -1,11 +1,8 @@
-"""A page as a list of blocks, written as Markdown or as one self-contained HTML file.
-
-All text is plain and is escaped on the way out. Only ``Text`` and ``Bullets`` have markup:
-backquotes around code.
-"""
+"""Numbers, tables and users' text, as Markdown prints them."""
 
 import base64
 import html
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +11,42 @@ from pathlib import Path
 import jinja2
 
 from rbk_cli.files.atomic import atomic_write
+
+MISSING = "–"
+
+
+def scientific(value: float, digits: int = 2) -> str:
+    """For errors and RDBI.
+
+    >>> scientific(5.1419e-16), scientific(0.0), scientific(math.nan)
+    ('5.1e-16', '0', '–')
+    """
+    if math.isnan(value):
+        return MISSING
+    return f"{value:.{digits - 1}e}" if value else "0"
+
+
+def significant(value: float, digits: int = 3) -> str:
+    """For times and counts: no exponent, and trailing zeros kept.
+
+    >>> significant(0.08), significant(12345.6), significant(2e-5)
+    ('0.0800', '12346', '0.0000200')
+    """
+    if not math.isfinite(value) or value == 0:
+        return scientific(value)
+    magnitude = math.floor(math.log10(abs(float(scientific(value, digits)))))
+    return f"{value:.{max(0, digits - 1 - magnitude)}f}"
+
+
+def percent(value: float) -> str:
+    """A signed change, with a decimal where a whole number would hide the sign.
+
+    >>> percent(-45.2), percent(0.32), percent(0.0)
+    ('−45%', '+0.3%', '0%')
+    """
+    if abs(value) < 0.05:
+        return "0%"
+    return f"{value:+.{0 if abs(value) >= 0.95 else 1}f}%".replace("-", "−")
 
 
 @dataclass(frozen=True)
