@@ -2,11 +2,23 @@ PYTHON ?= python3
 SIZE ?= ci
 BIN := .venv/bin
 
-.PHONY: reproduce test lint docs campaign regret bench clean
+.PHONY: reproduce expected findings test lint docs campaign regret bench clean
 
 # SIZE=paper uses the paper's sizes. STRICT=1 fails on a missing table or a changed verdict.
 reproduce: .venv/.base
 	$(BIN)/rbk reproduce --size $(SIZE) $(if $(STRICT),--strict)
+
+# Record what STRICT=1 expects, from results/ci or results/paper. Review the difference.
+expected: .venv/.base
+	mkdir -p build
+	$(BIN)/python -m rbk_cli.reproduction.claims.strict results/$(SIZE) > build/expected.toml
+	mv build/expected.toml configs/expected/$(SIZE).toml
+
+# Write the report of results/paper again, and copy its table of findings into the README.
+findings: .venv/.base
+	$(BIN)/rbk report results/paper
+	sed -n '/<!-- findings/,/<!-- end of findings/p' results/paper/report.md | sed -i \
+	    -e '/<!-- end of findings/r /dev/stdin' -e '/<!-- findings/,/<!-- end of findings/d' README.md
 
 test: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from rbk_cli.reproduction.report.readme import with_findings
+from rbk_cli.reproduction.report.page import fill_template
+from rbk_cli.reproduction.report.sources import read_sources
 
 ROOT = Path(__file__).parent.parent
 ARCHITECTURE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
@@ -54,5 +55,6 @@ assert not {"pandas", "click", "numba"} & set(sys.modules)
 
 
 def test_the_readme_has_the_findings_of_the_saved_rows():
-    readme = ROOT / "README.md"
-    assert with_findings(readme, ROOT / "results" / "paper") == readme.read_text(encoding="utf-8")
+    report, _ = fill_template(read_sources(ROOT / "results" / "paper"))
+    findings = re.search("<!-- findings -->.*<!-- end of findings -->", report, re.S)[0]
+    assert findings in (ROOT / "README.md").read_text(encoding="utf-8"), "run `make findings`"

@@ -190,13 +190,6 @@ def test_read_matrix():
     assert_close(read_matrix("A.npy").A, A)
 
 
-def test_claims_strict(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["claims_strict", str(ROOT / "results/paper")])
-    monkeypatch.delitem(sys.modules, "rbk_cli.experiments.claims_strict", raising=False)
-    runpy.run_module("rbk_cli.experiments.claims_strict", run_name="__main__")
-    assert "\n[fig3-shaw]" in capsys.readouterr().out
-
-
 # The commands
 
 

@@ -10,7 +10,7 @@ import re
 from pathlib import Path
 
 from rbk_cli.bench.page import sections
-from rbk_cli.plotting.text import as_markdown, write_text
+from rbk_cli.plotting.text import write_text
 
 HERE = Path(__file__).resolve().parent
 PAGES = (HERE.parent / "performance.md", HERE.parent.parent / "README.md")
@@ -22,7 +22,7 @@ def updated(text: str) -> str:
     def fill(part: re.Match[str]) -> str:
         if part[1] not in measured:
             raise SystemExit(f"bench.csv has no rows for {part[1]!r}. Run all of rbk bench.")
-        return f"<!-- bench: {part[1]} -->\n{as_markdown(measured[part[1]], HERE)}\n<!-- /bench -->"
+        return f"<!-- bench: {part[1]} -->\n{measured[part[1]]}\n<!-- /bench -->"
 
     return re.sub(r"<!-- bench: (.*?) -->.*?<!-- /bench -->", fill, text, flags=re.DOTALL)
 

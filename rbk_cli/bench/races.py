@@ -9,7 +9,7 @@ import pandas as pd
 
 from rbk_cli.bench import rows
 from rbk_cli.bench.rows import KRYLOV_TOLD, PEERS, RBK
-from rbk_cli.plotting.text import MISSING, Badge, Block, Cell, Table, Text, scientific, significant
+from rbk_cli.plotting.text import MISSING, escaped, scientific, significant, strong, table
 
 Race = dict[str, Any]  # one job's rows, by contender
 Verdict = Literal["faster", "tie", "slower", "alone", "missed"]
@@ -44,7 +44,7 @@ _LEGEND = (
 )
 
 
-def race_sections(solves: pd.DataFrame) -> dict[str, list[Block]]:
+def race_sections(solves: pd.DataFrame) -> dict[str, list[str]]:
     races = {
         str(job): {row.contender: row for row in group.itertuples()}
         for job, group in solves.groupby("case", sort=False)
@@ -59,7 +59,7 @@ def race_sections(solves: pd.DataFrame) -> dict[str, list[Block]]:
     if brief:
         found["Jobs under a millisecond"] = [_brief_jobs(brief)]
     if long:
-        found["Every solver"] = [Text(_LEGEND), _every_solver(long)]
+        found["Every solver"] = [escaped(_LEGEND), _every_solver(long)]
     if told := {job: race for job, race in races.items() if KRYLOV_TOLD in race}:
         found["The paper's problems"] = [_paper(told)]
     return found
@@ -86,15 +86,15 @@ def _verdict(ours: Any, theirs: Any) -> Verdict:
     return "faster" if ours.seconds < theirs.seconds else "slower"
 
 
-def _summary(races: dict[str, Race], long: dict[str, Race]) -> list[Block]:
-    lines: list[list[Cell]] = []
+def _summary(races: dict[str, Race], long: dict[str, Race]) -> list[str]:
+    lines = []
     for job in (job for job in _HEADLINE if job in long):
         ours, peer = long[job][RBK], _best_peer(long[job])
         name = _IN_HEADLINE.get(peer.contender, peer.contender) if peer else MISSING
         lines.append([_HEADLINE[job], name, str(ours.n), _time(ours, 1), _in_words(ours, peer)])
     header = ("Job", "Fastest other solver", "n", "rbk, seconds", "rbk is")
-    text = Text(" ".join(_score(len(races), long)))
-    return [Table(header, lines, 2), text] if lines else [text]
+    text = escaped(" ".join(_score(len(races), long)))
+    return [table(header, lines, 2), text] if lines else [text]
 
 
 def _score(jobs: int, long: dict[str, Race]) -> Iterator[str]:
@@ -115,61 +115,61 @@ def _score(jobs: int, long: dict[str, Race]) -> Iterator[str]:
         yield f"At worst it is {_times(ratios[worst])} as slow, on the job “{worst}”."
 
 
-def _in_words(ours: Any, theirs: Any) -> Cell:
+def _in_words(ours: Any, theirs: Any) -> str:
     verdict = _verdict(ours, theirs)
     if verdict == "faster":
         return f"{_times(theirs.seconds / ours.seconds)} as fast"
     if verdict == "slower":
-        return Badge(f"{_times(ours.seconds / theirs.seconds)} as slow", "loss")
+        return strong(f"{_times(ours.seconds / theirs.seconds)} as slow")
     if verdict == "missed":
-        return Badge("not right", "loss")
+        return strong("not right")
     return "tied" if verdict == "tie" else "the only one right in time"
 
 
-def _jobs(races: dict[str, Race]) -> Table:
-    lines: list[list[Cell]] = []
+def _jobs(races: dict[str, Race]) -> str:
+    lines = []
     for job, race in races.items():
         ours, peer = race[RBK], _best_peer(race)
         names = [job, ours.setting, peer.contender if peer else MISSING]
         numbers = [str(ours.n), _time(ours, 1e3), scientific(ours.rel_error, 1)]
         lines.append([*names, *numbers, _in_words(ours, peer)])
     header = ("Job", "rbk's route", "Fastest other solver", "n", "rbk, ms", "True error", "rbk is")
-    return Table(header, lines, 3)
+    return table(header, lines, 3)
 
 
-def _brief_jobs(races: dict[str, Race]) -> Table:
-    lines: list[list[Cell]] = []
+def _brief_jobs(races: dict[str, Race]) -> str:
+    lines = []
     for job, race in races.items():
         ours, peer = race[RBK], _best_peer(race)
         name, time = (peer.contender, _time(peer, 1e6)) if peer else (MISSING, MISSING)
         lines.append([job, ours.setting, name, str(ours.n), _time(ours, 1e6), time])
     header = ("Job", "rbk's route", "Fastest other solver", "n", "rbk, µs", "That solver, µs")
-    return Table(header, lines, 3)
+    return table(header, lines, 3)
 
 
-def _every_solver(races: dict[str, Race]) -> Table:
+def _every_solver(races: dict[str, Race]) -> str:
     lines = [
         [job, *(_versus(race, *contenders) for contenders in _COLUMNS.values())]
         for job, race in races.items()
     ]
-    return Table(("Job", *_COLUMNS), lines)
+    return table(("Job", *_COLUMNS), lines)
 
 
-def _versus(race: Race, *contenders: str) -> Cell:
+def _versus(race: Race, *contenders: str) -> str:
     """The time of whichever of these took part, over rbk's."""
     ours, theirs = race[RBK], next((race[name] for name in contenders if name in race), None)
     if theirs is None:
         return MISSING
     if ours.outcome != "right":
-        return Badge("right", "loss") if theirs.outcome == "right" else theirs.outcome
+        return strong("right") if theirs.outcome == "right" else theirs.outcome
     ratio = _times(theirs.seconds / ours.seconds)
     if theirs.outcome != "right":
         return f"> {ratio}" if theirs.outcome == "stopped" else theirs.outcome
     verdict = _verdict(ours, theirs)
-    return "tie" if verdict == "tie" else Badge(ratio, "loss") if verdict == "slower" else ratio
+    return "tie" if verdict == "tie" else strong(ratio) if verdict == "slower" else ratio
 
 
-def _paper(races: dict[str, Race]) -> Table:
+def _paper(races: dict[str, Race]) -> str:
     lines = [
         [
             job,
@@ -178,7 +178,7 @@ def _paper(races: dict[str, Race]) -> Table:
         ]
         for job, race in races.items()
     ]
-    return Table(("Job", "rbk's ℓ", "rbk's passes", "SciPy's passes", KRYLOV_TOLD), lines)
+    return table(("Job", "rbk's ℓ", "rbk's passes", "SciPy's passes", KRYLOV_TOLD), lines)
 
 
 def whole(value: float) -> str:

@@ -32,14 +32,8 @@ def _latest_folder() -> Path:
 
 def print_report(folder: Path) -> None:
     """Write the report, and print how each finding came out and the report's path."""
-    from rbk_cli.reproduction.claims.evidence import count_verdicts
     from rbk_cli.reproduction.report.page import REPORT, write_report
 
     click.echo("Drawing the figures and the report", err=True)
-    findings = write_report(folder)
-    for number, finding in enumerate(findings, 1):
-        click.echo(f"{number}. {finding.statement}: {finding.outcome.lower()}.")
-        click.echo(f"   {finding.counts}")
-    judgements = [judgement for finding in findings for _, judgement in finding.claims]
-    click.echo(f"{len(judgements)} claims: {count_verdicts(judgements)}")
+    click.echo(write_report(folder), nl=False)
     click.echo(f"Report: {folder / REPORT}")

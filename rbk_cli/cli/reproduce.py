@@ -33,8 +33,8 @@ def reproduce(size: str, out: Path | None, strict: bool, scheduler: str | None) 
     Runs every experiment, then draws the figures and writes the report. If it is interrupted,
     the same command resumes. See docs/reproduction.md.
     """
-    from rbk_cli.reproduction.claims.strict import strict_failures
-    from rbk_cli.reproduction.run import expected_verdicts, run_experiments
+    from rbk_cli.reproduction.claims.strict import expected_verdicts, strict_failures
+    from rbk_cli.reproduction.run import run_experiments
     from rbk_cli.reproduction.saved_tables import STUDIES
 
     folder = out or DEFAULT_FOLDERS[size]

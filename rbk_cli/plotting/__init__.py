@@ -1,1 +1,1 @@
-"""Figures, tables and the report, all drawn from saved rows."""
+"""Figures and tables, all drawn from saved rows."""

@@ -61,5 +61,4 @@ def write_group(group: Group, folder: Path, formats: Sequence[str] = ("png",)) -
     if group.methods:  # else no method has a block size, which is the figure's axis
         with plot_style():
             pictures = save_figure(draw_grid(group), folder / FIGURES / group.name, formats)
-    (folder / FIGURES).mkdir(exist_ok=True)
     return pictures + write_tables(group, folder / FIGURES)

@@ -26,8 +26,6 @@ from rbk_cli.store.schema import (
 )
 
 _ALWAYS_SHOWN = ("n", "function", "t", "shift", "tol")
-# The default of rbk 0.1, whose figures keep their names.
-_UNTAGGED = {("kernel", "tuned"), *PAPER_SETTINGS.items()}
 
 
 @dataclass(frozen=True)
@@ -110,8 +108,6 @@ def split_groups(results: Results) -> list[Group]:
         tags |= {key: _shown(value) for key, value in changed.items()}
         tags |= {} if version == NEWEST else {"version": version}
         name = _file_name(row["problem"], tags, {group.name for group in groups})
-        if row["kernel"] != PAPER_SETTINGS["kernel"]:
-            tags["kernel"] = row["kernel"]
         family = f"{family_of.get(row['fingerprint'], '')} {version}"
         steps = (rows[rows["run_id"].isin(runs["run_id"])] for rows in (results.history, errors))
         title = titles.get((row["problem"], row["fingerprint"])) or row["problem"]
@@ -121,7 +117,7 @@ def split_groups(results: Results) -> list[Group]:
 
 def _departures(row: pd.Series) -> dict[str, Any]:
     """The settings that are not the paper's."""
-    return {key: row[key] for key in PAPER_SETTINGS if (key, row[key]) not in _UNTAGGED}
+    return {key: row[key] for key, usual in PAPER_SETTINGS.items() if row[key] != usual}
 
 
 def _firsts(rows: list[pd.Series], versions: pd.Series) -> dict[Any, dict[int, pd.Series]]:
@@ -165,8 +161,10 @@ def describe_settings(runs: pd.DataFrame, tags: dict[str, Any]) -> str:
     counts = runs.groupby(["method", "ell", "n", "tol"]).size()
     reps = f"{counts.min()} to {counts.max()}" if counts.nunique() > 1 else str(counts.max())
     parts = [_computed(row["function"], row["t"], row["shift"])]
-    parts += [f"n = {row['n']}"] * (runs["n"].nunique() == 1)
-    parts += [f"tolerance {row['tol']:g}"] * (runs["tol"].nunique() == 1)
+    if runs["n"].nunique() == 1:
+        parts.append(f"n = {row['n']}")
+    if runs["tol"].nunique() == 1:
+        parts.append(f"tolerance {row['tol']:g}")
     parts += [f"{reps} repetition{'' if reps == '1' else 's'}"]
     parts += [
         f"{key.replace('_', '-')} {value}"

@@ -66,7 +66,6 @@ def plot_style() -> Iterator[None]:
 
 def save_figure(figure: Figure, stem: Path, formats: Sequence[str] = ("png",)) -> list[Path]:
     """Write ``stem.png`` and so on, each atomically, and return the paths."""
-    stem.parent.mkdir(parents=True, exist_ok=True)
     paths = [stem.with_name(f"{stem.name}.{extension}") for extension in formats]
     for path, extension in zip(paths, formats, strict=True):
         with atomic_write(path) as file:

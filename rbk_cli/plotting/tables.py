@@ -10,13 +10,11 @@ import pandas as pd
 from rbk_cli.plotting.groups import Group, method_label, ordered_methods
 from rbk_cli.plotting.style import code_point
 from rbk_cli.plotting.text import (
-    Block,
-    Heading,
-    Table,
-    Text,
-    as_markdown,
+    Rows,
+    escaped,
     scientific,
     significant,
+    table,
     write_text,
 )
 from rbk_cli.store.schema import NO_BLOCK_SIZE
@@ -28,7 +26,11 @@ _MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "steps": ("Steps", significant),
     "rel_error": ("True error", partial(scientific, digits=3)),
 }
-_HEADINGS = [name.upper() if name == "sd" else name.capitalize() for name in STATISTICS]
+_HEADER = [
+    "Method",
+    "Value",
+    *(name.upper() if name == "sd" else name.title() for name in STATISTICS),
+]
 
 # What plain pdflatex needs in order to print a character as it is.
 _LATEX = (
@@ -40,7 +42,7 @@ _LATEX = (
 )
 
 
-def five_numbers(runs: pd.DataFrame) -> Table:
+def five_numbers(runs: pd.DataFrame) -> Rows:
     """Min, median, max, mean and sample SD for each method, from runs of one block size."""
     rows = []
     for method in ordered_methods(runs):
@@ -48,7 +50,11 @@ def five_numbers(runs: pd.DataFrame) -> Table:
         for place, (column, (label, show)) in enumerate(_MEASURES.items()):
             values = five_statistics(solved[column]).values()
             rows.append(["" if place else method_label(method), label, *map(show, values)])
-    return Table(["Method", "Value", *_HEADINGS], rows, text_columns=2)
+    return rows
+
+
+def five_number_table(runs: pd.DataFrame) -> str:
+    return table(_HEADER, five_numbers(runs), text_columns=2)
 
 
 def outcomes(runs: pd.DataFrame) -> str:
@@ -58,21 +64,20 @@ def outcomes(runs: pd.DataFrame) -> str:
 
 def write_tables(group: Group, folder: Path) -> list[Path]:
     """One table per block size, in ``NAME.md`` and in ``NAME.tex``."""
-    blocks: list[Block] = [Heading(group.problem, 1), Text(group.settings)]
+    paragraphs = [f"# {escaped(group.problem)}", escaped(group.settings)]
     latex = ["% Five-number summaries. They need no package.", ""]
     for ell, runs in group.solves.groupby("ell"):
-        table = five_numbers(runs)
         size = "No block size" if ell == NO_BLOCK_SIZE else f"ℓ = {ell}"
-        blocks += [Heading(size), Text(outcomes(runs)), table]
+        paragraphs += [f"## {size}", escaped(outcomes(runs)), five_number_table(runs)]
         caption = f"{group.problem}, {size.lower()}: {group.settings}; {outcomes(runs)}."
-        latex += _latex_table(table, caption)
+        latex += _latex_table(five_numbers(runs), caption)
     markdown, tex = folder / f"{group.name}.md", folder / f"{group.name}.tex"
-    write_text(markdown, as_markdown(blocks, folder))
+    write_text(markdown, "\n\n".join(paragraphs) + "\n")
     write_text(tex, "\n".join(latex))
     return [markdown, tex]
 
 
-def _latex_table(table: Table, caption: str) -> list[str]:
+def _latex_table(rows: Rows, caption: str) -> list[str]:
     """A table that does not float, since a sweep can have more of them than LaTeX will hold."""
     lines = [
         r"\noindent\begin{minipage}{\linewidth}\centering\footnotesize",
@@ -80,10 +85,10 @@ def _latex_table(table: Table, caption: str) -> list[str]:
         r"\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.3}",
         r"\begin{tabular}{llrrrrr}",
     ]
-    for row in [table.header, *table.rows]:
+    for row in [_HEADER, *rows]:
         if row[0]:
             lines.append(r"\hline")
-        lines.append(" & ".join(_latex_cell(str(cell)) for cell in row) + r" \\")
+        lines.append(" & ".join(map(_latex_cell, row)) + r" \\")
     return [*lines, r"\hline", r"\end{tabular}", r"\end{minipage}\bigskip", ""]
 
 

@@ -1,9 +1,9 @@
 """Time one block product at the paper's size, and predict a solve's time as steps × that cost."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,6 @@ from rbk_cli.reproduction.claims.evidence import (
     has_triangle,
 )
 from rbk_cli.reproduction.claims.judge import Claim
-from rbk_cli.reproduction.saved_tables import PRODUCTS
 from rbk_cli.reproduction.stopwatch import time_products
 from rbk_cli.sweeps.plan import PAPER_BLOCK_SIZES
 
@@ -37,33 +36,16 @@ def matrix_kind(spec: ProblemSpec) -> str:
     return "dense symmetric" if spec.hermitian else "dense general"
 
 
-def measure_products(
-    specs: Sequence[ProblemSpec], folder: Path, environment: str, numpy_rounds: int = _ROUNDS
-) -> None:
-    """Time each kind of matrix that ``folder`` lacks and memory allows, and save it at once."""
-    for (matrix, n), spec in {(matrix_kind(spec), spec.n): spec for spec in specs}.items():
-        key = {"matrix": matrix, "n": n, "threads": default_threads(), "environment": environment}
-        if PRODUCTS.has(folder, key):
-            continue
-        if spec.dense and not fits(need := _HEADROOM * 8 * n**2):
-            print(f"Not timed: a product at n = {n} needs {format_bytes(need)}.", file=sys.stderr)
-            continue
-        print(f"Timing products: {matrix}, n = {n}", file=sys.stderr)
-        times = _time_kernels(spec, numpy_rounds)
-        rows = [
-            key | {"kernel": kernel, "ell": ell, "rep": rep, "time_s": time_s}
-            for (kernel, ell), rounds in times.items()
-            for rep, time_s in enumerate(rounds)
-        ]
-        PRODUCTS.add(folder, rows)
-
-
-def _time_kernels(spec: ProblemSpec, numpy_rounds: int) -> dict[tuple[str, int], list[float]]:
-    if spec.dense:
+def product_times(spec: ProblemSpec, numpy_rounds: int) -> Iterator[dict[str, Any]]:
+    """Rows of ``products.csv``: none, and a notice, if the matrix does not fit in memory."""
+    if not spec.dense:
+        A = build_problem(spec, 0, reference=False).A
+    elif fits(need := _HEADROOM * 8 * spec.n**2):
         u, v = np.random.default_rng(0).random((2, spec.n))
         A = np.add.outer(u, u if spec.hermitian else v)
     else:
-        A = build_problem(spec, 0, reference=False).A
+        print(f"Not timed: a product at n = {spec.n} needs {format_bytes(need)}.", file=sys.stderr)
+        return
 
     def timed(kernels: list[str], rounds: int) -> dict[tuple[str, int], list[float]]:
         operators = {one: as_operator(A, hermitian=spec.hermitian, kernel=one) for one in kernels}
@@ -71,7 +53,10 @@ def _time_kernels(spec: ProblemSpec, numpy_rounds: int) -> dict[tuple[str, int],
 
     ours = [FULL, TRIANGLE] if has_triangle(spec) else [FULL]
     with use_threads(default_threads()), serial_blas():  # as in a solve
-        return timed(ours, _ROUNDS) | timed([NUMPY], numpy_rounds)
+        times = timed(ours, _ROUNDS) | timed([NUMPY], numpy_rounds)
+    for (kernel, ell), rounds in times.items():
+        for rep, time_s in enumerate(rounds):
+            yield {"kernel": kernel, "ell": ell, "rep": rep, "time_s": time_s}
 
 
 @dataclass(frozen=True)

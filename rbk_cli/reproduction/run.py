@@ -1,15 +1,13 @@
-"""Run every config in ``configs/``, at the paper's size or a smaller one."""
+"""Run every config in ``configs/``, at the paper's size or a smaller one, and then the studies."""
 
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from rbk_cli.files.toml import read_toml
 from rbk_cli.gallery.build import check_available
 from rbk_cli.gallery.datasets import DataUnavailable
 from rbk_cli.gallery.registry import find_problem
@@ -18,9 +16,9 @@ from rbk_cli.reproduction import saved_tables as saved
 from rbk_cli.reproduction import studies
 from rbk_cli.reproduction.claims.data import Experiment, paper_experiments
 from rbk_cli.reproduction.claims.judge import LEAST_PROCESSES
-from rbk_cli.reproduction.claims.strict import Expected
-from rbk_cli.reproduction.products import measure_products
-from rbk_cli.reproduction.studies import Row, solves_in_a_fresh_process, whole_h_solves
+from rbk_cli.reproduction.products import matrix_kind, product_times
+from rbk_cli.reproduction.saved_tables import PRODUCTS, STEPS, STUDIES, SavedTable
+from rbk_cli.reproduction.studies import Row
 from rbk_cli.shipped import shipped_folder
 from rbk_cli.store.machine import describe_environment, environment_key
 from rbk_cli.sweeps.config import Sweep, load_config
@@ -31,9 +29,8 @@ DENSE_N = {"ci": (CI_N,), "paper": None}
 _NUMPY_ROUNDS = {"ci": 1, "paper": 3}  # NumPy's products are the slowest by far
 _SEVERAL_B_N = {"ci": 512, "paper": 2048}  # at the paper's own n this study would take five minutes
 
-
-def expected_verdicts(size: str) -> Expected:
-    return read_toml(shipped_folder("configs") / "expected" / f"{size}.toml")
+# Where its rows go, the values by which a folder is seen to have them, and the rows, not yet made.
+Study = tuple[SavedTable, Row, Iterator[Row]]
 
 
 def run_experiments(size: str, out: Path, scheduler: str | None = None) -> pd.DataFrame:
@@ -53,20 +50,80 @@ def run_experiments(size: str, out: Path, scheduler: str | None = None) -> pd.Da
     # Times taken here say nothing about solves on another kind of machine.
     solved = set(runs.loc[runs["environment"] == here, "problem"])
     timed = [one for one in paper_experiments() if one.spec.name in solved and _is_here(one)]
+    run_studies(_studies(size, timed, out, here), out, here)
+    return runs
+
+
+def run_studies(wanted: Iterator[Study], out: Path, environment: str) -> None:
+    """Run each study that ``out`` lacks, and save it at once."""
+    for table, key, rows in wanted:
+        if not table.has(out, key | {"environment": environment}):
+            about = ", ".join(f"{name} {key[name]}" for name in key if name != "threads")
+            print(f"For {table.name}: {about}", file=sys.stderr)
+            fixed = {"process": 1, "threads": default_threads(), "environment": environment}
+            table.add(out, [fixed | key | row for row in rows])
+
+
+def _studies(size: str, timed: list[Experiment], out: Path, here: str) -> Iterator[Study]:
+    """Every study in turn. Times are taken only for the experiments in ``timed``."""
     networks = [one for one in timed if not one.spec.dense]
-    stages = [
-        partial(_count_steps, size, out, here),
-        partial(_time_rivals, size, out, here, {one.spec.name for one in timed}),
-        partial(measure_products, [one.spec for one in timed], out, here, _NUMPY_ROUNDS[size]),
-        partial(_time_whole_h, networks, out, here),
-    ]
+    stages = [_counts(size), _rivals(size, timed), _products(size, timed), _whole_h(networks)]
     # The first process was this one. The others lie between the stages, to meet the machine in
     # more than one state.
-    for process in range(2, LEAST_PROCESSES + 1):
-        _time_networks(networks, process, out, here)
-        if stages:
-            stages.pop(0)()
-    return runs
+    for process, stage in zip(range(2, LEAST_PROCESSES + 1), stages, strict=True):
+        key = {"study": saved.PROCESSES, "process": process}
+        wanted = [(one, key | {"problem": one.spec.name, "environment": here}) for one in networks]
+        # One process times all that are lacking. The first of them stands for the rest in the key.
+        if lacking := [one for one, own in wanted if not STUDIES.has(out, own)]:
+            yield (
+                STUDIES,
+                key | {"problem": lacking[0].spec.name},
+                studies.solves_in_a_fresh_process(lacking),
+            )
+        yield from stage
+
+
+def _counts(size: str) -> Iterator[Study]:
+    dense = [one for one in paper_experiments() if one.spec.dense]
+    random_b = [one for one in dense if one.has_random_b]
+    fixed_b = [one for one in dense if not one.has_random_b]
+    at_floor = [one for one in dense if one.at_rounding_floor]
+    yield STEPS, {"study": saved.DECAY}, studies.decay_solves()
+    yield STEPS, {"study": saved.SEEDS}, studies.seed_solves(fixed_b)
+    if size == "paper":
+        yield STEPS, {"study": saved.CI_SIZE}, studies.ci_size_solves(dense, CI_N)
+    yield (
+        STUDIES,
+        {"study": saved.SEVERAL_B},
+        studies.several_b_solves(random_b, _SEVERAL_B_N[size]),
+    )
+    yield STUDIES, {"study": saved.CORRECTED}, studies.newton_solves(at_floor, newton=True)
+    yield STUDIES, {"study": saved.UNCORRECTED}, studies.newton_solves(at_floor, newton=False)
+    yield STUDIES, {"study": saved.DECAY_SIZES}, studies.decay_size_solves()
+
+
+def _rivals(size: str, timed: list[Experiment]) -> Iterator[Study]:
+    available, n = {one.spec.name for one in timed}, CI_N if size == "ci" else None
+    for name in studies.RIVAL_PROBLEMS:
+        if name in available or (available and name == studies.KERNEL):
+            yield STUDIES, {"study": saved.RIVALS, "problem": name}, studies.rival_solves(name, n)
+
+
+def _products(size: str, timed: list[Experiment]) -> Iterator[Study]:
+    for (matrix, n), spec in {
+        (matrix_kind(one.spec), one.spec.n): one.spec for one in timed
+    }.items():
+        key = {"matrix": matrix, "n": n, "threads": default_threads()}
+        yield PRODUCTS, key, product_times(spec, _NUMPY_ROUNDS[size])
+
+
+def _whole_h(networks: list[Experiment]) -> Iterator[Study]:
+    for one in networks:
+        yield (
+            STUDIES,
+            {"study": saved.WHOLE_H, "problem": one.spec.name},
+            studies.whole_h_solves(one),
+        )
 
 
 def _is_here(experiment: Experiment) -> bool:
@@ -76,57 +133,6 @@ def _is_here(experiment: Experiment) -> bool:
     except DataUnavailable:
         return False
     return True
-
-
-def _count_steps(size: str, out: Path, environment: str) -> None:
-    dense = [one for one in paper_experiments() if one.spec.dense]
-    random_b = [one for one in dense if one.has_random_b]
-    sweeps = {
-        saved.DECAY: studies.decay_sweeps(),
-        saved.SEEDS: studies.seed_sweeps([one for one in dense if one not in random_b]),
-    }
-    if size == "paper":
-        sweeps[saved.CI_SIZE] = studies.ci_size_sweeps(dense, CI_N)
-    for study, its_sweeps in sweeps.items():
-        studies.run_study(study, its_sweeps, out, environment)
-    at_floor = [one for one in dense if one.at_rounding_floor]
-    for study, solves in {
-        saved.SEVERAL_B: partial(studies.several_b_solves, random_b, _SEVERAL_B_N[size]),
-        saved.CORRECTED: partial(studies.newton_solves, at_floor, newton=True),
-        saved.UNCORRECTED: partial(studies.newton_solves, at_floor, newton=False),
-        saved.DECAY_SIZES: partial(studies.decay_size_solves),
-    }.items():
-        _add_study(out, {"study": study, "environment": environment}, solves)
-
-
-def _time_rivals(size: str, out: Path, environment: str, available: set[str]) -> None:
-    for name in studies.PROBLEMS:
-        if name in available or (available and name == studies.KERNEL):
-            key = {"study": saved.RIVALS, "problem": name, "environment": environment}
-            n = CI_N if size == "ci" else None
-            _add_study(out, key, partial(studies.rival_solves, name, n))
-
-
-def _time_whole_h(networks: list[Experiment], out: Path, environment: str) -> None:
-    for network in networks:
-        key = {"study": saved.WHOLE_H, "problem": network.spec.name, "environment": environment}
-        _add_study(out, key, partial(whole_h_solves, network))
-
-
-def _time_networks(networks: list[Experiment], process: int, out: Path, environment: str) -> None:
-    key = {"study": saved.PROCESSES, "process": process, "environment": environment}
-    if lacking := [
-        one for one in networks if not saved.STUDIES.has(out, key | {"problem": one.spec.name})
-    ]:
-        print(f"Timing the networks: process {process} of {LEAST_PROCESSES}", file=sys.stderr)
-        saved.STUDIES.add(out, [key | row for row in solves_in_a_fresh_process(lacking)])
-
-
-def _add_study(out: Path, key: Row, solves: Callable[[], Iterable[Row]]) -> None:
-    if not saved.STUDIES.has(out, key):
-        print(f"Study: {key['study']} {key.get('problem', '')}".rstrip(), file=sys.stderr)
-        fixed = key | {"process": 1, "threads": default_threads()}
-        saved.STUDIES.add(out, [row | fixed for row in solves()])
 
 
 def _batches(size: str) -> list[list[Sweep]]:

@@ -1,4 +1,7 @@
-"""The solves of each study that ``rbk reproduce`` adds to the paper's experiments."""
+"""The solves of each study that ``rbk reproduce`` adds to the paper's experiments.
+
+Each study is a generator of rows, so it costs nothing where a result folder has them already.
+"""
 
 import math
 import os
@@ -6,7 +9,6 @@ import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -28,7 +30,6 @@ from rbk_cli.paper.rdbi import solve_by_rdbi
 from rbk_cli.reproduction.claims.data import Experiment
 from rbk_cli.reproduction.claims.evidence import FULL
 from rbk_cli.reproduction.claims.judge import REPETITIONS
-from rbk_cli.reproduction.saved_tables import STEPS
 from rbk_cli.store.schema import RETURNED, load_results
 from rbk_cli.sweeps.config import Sweep
 from rbk_cli.sweeps.guests import Call, run_guest
@@ -38,6 +39,19 @@ from rbk_cli.sweeps.sweep import run_sweeps
 Row = dict[str, Any]
 
 _MAX_STEPS = 500  # a kernel matrix takes a single vector more steps than the paper's limit
+_SMALL_N, _SEED_COUNT, _NEWTON_REPETITIONS = 512, 10, 3  # as much as a few seconds allow
+_VECTORS = 20  # b's behind a claim on steps
+_DECAY_SIZES, _DECAY_ELL = (1024, 4096, 16384), 10
+
+KERNEL = "exponential-kernel"
+# The paper's problem on which blocks save the most, a slow decay, and the network that needs
+# Arnoldi, whose orthogonalization is what sketching saves.
+RIVAL_PROBLEMS = ("shaw-inverse", KERNEL, "wiki-vote")
+TARGET = 1e-6  # the true error at which the methods are compared
+TRIAL = 0  # the repetition that picks ℓ, and so is too lucky to count in the comparison
+_TOLERANCES = (1e-2, 1e-4, 1e-6, 1e-8)
+_BLOCK_SIZES = (1, 2, 3, 5, 10, 20)
+_REPETITIONS = 5
 
 
 @dataclass(frozen=True)
@@ -97,41 +111,29 @@ def pose(spec: ProblemSpec, reference: bool = True) -> Posed:
     return Posed(spec, problem, as_operator(problem.A, hermitian=spec.hermitian, kernel=FULL))
 
 
-_SEEDS_N, _SEED_COUNT = 512, 10  # as much as a few seconds allow
+def _swept(sweeps: Sequence[Sweep]) -> Iterator[Row]:
+    with TemporaryDirectory() as scratch:
+        yield from run_sweeps(sweeps, scratch, progress=False).to_dict("records")
 
 
-def decay_sweeps() -> list[Sweep]:
+def decay_solves() -> Iterator[Row]:
     """Reorthogonalized, so that the spectrum alone decides the steps, and rounding does not."""
-    return [Sweep(tuple(DECAYS), ("rcbl",), reps=1, reorth="full")]
+    yield from _swept([Sweep(tuple(DECAYS), ("rcbl",), reps=1, reorth="full")])
 
 
-def seed_sweeps(experiments: Sequence[Experiment]) -> list[Sweep]:
+def seed_solves(experiments: Sequence[Experiment]) -> Iterator[Row]:
     """A seed decides the noise and the random columns."""
-    return [
-        Sweep((one.spec.name,), (one.classical,), reps=1, seed=seed, n=(_SEEDS_N,))
+    sweeps = [
+        Sweep((one.spec.name,), (one.classical,), reps=1, seed=seed, n=(_SMALL_N,))
         for one in experiments
         for seed in range(_SEED_COUNT)
     ]
+    yield from _swept(sweeps)
 
 
-def ci_size_sweeps(experiments: Sequence[Experiment], n: int) -> list[Sweep]:
+def ci_size_solves(experiments: Sequence[Experiment], n: int) -> Iterator[Row]:
     """The solves from which the small reproduction predicts the times at the paper's size."""
-    return [Sweep((one.spec.name,), (one.classical,), n=(n,)) for one in experiments]
-
-
-def run_study(study: str, sweeps: Sequence[Sweep], folder: Path, environment: str) -> None:
-    """Run ``sweeps`` here and save their steps, unless ``folder`` has them."""
-    if STEPS.has(folder, {"study": study, "environment": environment}):
-        return
-    print(f"Counting steps: {study}", file=sys.stderr)
-    with TemporaryDirectory() as scratch:
-        runs = run_sweeps(sweeps, scratch, progress=False)
-    STEPS.add(folder, runs.assign(study=study).to_dict("records"))
-
-
-_VECTORS = 20  # b's behind a claim on steps
-_NEWTON_N, _NEWTON_REPETITIONS = 512, 3  # as much as a few seconds allow
-_DECAY_SIZES, _DECAY_ELL = (1024, 4096, 16384), 10
+    yield from _swept([Sweep((one.spec.name,), (one.classical,), n=(n,)) for one in experiments])
 
 
 def several_b_solves(experiments: Sequence[Experiment], n: int) -> Iterator[Row]:
@@ -145,7 +147,7 @@ def several_b_solves(experiments: Sequence[Experiment], n: int) -> Iterator[Row]
 def newton_solves(experiments: Sequence[Experiment], newton: bool) -> Iterator[Row]:
     """A random b is redrawn too, or the repetitions at ℓ = 1 would be one run."""
     for experiment in experiments:
-        first = pose(find_problem(experiment.spec.name, n=_NEWTON_N), reference=False)
+        first = pose(find_problem(experiment.spec.name, n=_SMALL_N), reference=False)
         for rep in range(_NEWTON_REPETITIONS):
             posed = _with_another_b(first, rep) if experiment.has_random_b else first
             for method, ell in experiment.cells.cells:
@@ -173,17 +175,6 @@ def _random_b(n: int, seed: int) -> np.ndarray:
     return random_stream(seed, "right-hand side").standard_normal(n)
 
 
-KERNEL = "exponential-kernel"
-# The paper's problem on which blocks save the most, a slow decay, and the network that needs
-# Arnoldi, whose orthogonalization is what sketching saves.
-PROBLEMS = ("shaw-inverse", KERNEL, "wiki-vote")
-TARGET = 1e-6  # the true error at which the methods are compared
-TRIAL = 0  # the repetition that picks ℓ, and so is too lucky to count in the comparison
-_TOLERANCES = (1e-2, 1e-4, 1e-6, 1e-8)
-_BLOCK_SIZES = (1, 2, 3, 5, 10, 20)
-_REPETITIONS = 5
-
-
 def rival_solves(name: str, n: int | None) -> Iterator[Row]:
     """Try each method at every ℓ, then run it at its fastest to each tolerance."""
     spec = find_problem(name)
@@ -192,7 +183,7 @@ def rival_solves(name: str, n: int | None) -> Iterator[Row]:
     cases = [(classical, 1, "full")]
     for ell in _BLOCK_SIZES:  # compiles the product for each width
         posed.solve(classical, ell, tol=1)
-    for method in [classical, SKETCHED] + [NYSTROM_CG] * (name == KERNEL):
+    for method in [classical, SKETCHED, NYSTROM_CG] if name == KERNEL else [classical, SKETCHED]:
         posed.solve(method, 1, tol=_TOLERANCES[0])  # loads its code
         times = {}
         for ell in _BLOCK_SIZES:
@@ -225,6 +216,11 @@ def to_target(run: pd.DataFrame, column: str) -> float:
 
 
 def whole_h_solves(network: Experiment) -> Iterator[Row]:
+    """With f evaluated on the whole H, as the paper writes it.
+
+    rbk's global and loop-interchange methods evaluate f only on the part of H that belongs to b.
+    On a network that is enough of a saving to change the ranking.
+    """
     posed, f = pose(network.spec, reference=False), find_function(network.spec.function)
     for rep in range(REPETITIONS):
         for method, ell in network.cells.cells[:: (-1) ** rep]:  # so that drift favours none
@@ -241,8 +237,12 @@ def on_whole_h(f: Function, ell: int) -> Function:
     return replace(f, action=action)
 
 
-def solves_in_a_fresh_process(networks: Sequence[Experiment]) -> list[Row]:
-    """The tables' solves, and those at ℓ = 1 that measure the noise."""
+def solves_in_a_fresh_process(networks: Sequence[Experiment]) -> Iterator[Row]:
+    """The tables' solves, and those at ℓ = 1 that measure the noise.
+
+    Where its memory happens to lie can speed up or slow down one method for the whole life of a
+    process, so repetitions within one do not show all of the noise.
+    """
     names = ",".join(one.spec.name for one in networks)
     ells = ",".join(map(str, {1, *(ell for one in networks for ell in one.cells.ells)}))
     command = [sys.executable, "-P", "-m", "rbk_cli", "run", "--problem", names, "--ell", ells]
@@ -256,4 +256,4 @@ def solves_in_a_fresh_process(networks: Sequence[Experiment]) -> list[Row]:
             raise RunError(
                 f"timing the networks in a fresh process ended with code {ended.returncode}. {said}"
             )
-        return list(load_results(scratch).runs.to_dict("records"))
+        yield from load_results(scratch).runs.to_dict("records")

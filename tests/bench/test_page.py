@@ -9,8 +9,7 @@ import pandas as pd
 import pytest
 
 from rbk_cli.bench import rows
-from rbk_cli.bench.figure import bench_figure
-from rbk_cli.bench.page import write_bench_report
+from rbk_cli.bench.page import bench_figure, write_bench_report
 from rbk_cli.bench.rows import COLUMNS, RBK, Row
 from rbk_cli.store.machine import describe_environment
 from rbk_cli.store.typed_csv import format_header, format_rows

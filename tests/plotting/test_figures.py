@@ -56,7 +56,7 @@ def test_unlike_rows_are_kept_apart_under_lasting_names(groups, made_up):
 def test_five_numbers_leave_out_failed_runs(made_up):
     runs = made_up(methods=["rcbl"], ells=[3], reps=4, time_s=[1.0, 2.0, 6.0, 99.0])
     runs = runs.assign(status=["converged"] * 3 + ["failed"], rel_error=np.nan)
-    rdbi, time, _, error = five_numbers(runs).rows
+    rdbi, time, _, error = five_numbers(runs)
     assert time[1:] == ["Time (s)", "1.00", "2.00", "6.00", "3.00", "2.65"]  # SD = √7
     assert rdbi == ["RCBL", "RDBI", *["5.00e-11"] * 4, "0"]
     assert error[2:] == ["–"] * 5

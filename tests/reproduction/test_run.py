@@ -10,8 +10,8 @@ from rbk_cli.cli.main import main
 from rbk_cli.errors import RunError
 from rbk_cli.gallery.datasets import DATASETS
 from rbk_cli.gallery.registry import find_problem
-from rbk_cli.reproduction import products, stopwatch, studies
 from rbk_cli.reproduction import run as reproduce
+from rbk_cli.reproduction import stopwatch, studies
 from rbk_cli.reproduction.claims.data import paper_experiments
 from rbk_cli.reproduction.claims.judge import Side
 from rbk_cli.reproduction.saved_tables import PRODUCTS, STEPS, STUDIES
@@ -36,15 +36,14 @@ def test_each_config_is_a_valid_sweep_of_15_repetitions(path):
 def offline(tmp_path, monkeypatch):
     """A short paper of two configs, whose network can only be sought at a closed local port."""
     configs = tmp_path / "configs"
-    (configs / "expected").mkdir(parents=True)
-    (configs / "expected/ci.toml").write_text("[fig3-shaw]\n")
+    configs.mkdir()
     (configs / "fig.toml").write_text('problem = "shaw"\nmethod = "rcbl"\nell = "1,15"\n')
     (configs / "table.toml").write_text('problem = "internet"\nell = 3\n')
     monkeypatch.setattr(reproduce, "shipped_folder", lambda _: configs)
     monkeypatch.setitem(reproduce.DENSE_N, "ci", (64,))
     monkeypatch.setattr(memory, "available_bytes", lambda: 10**9)
     small = [Sweep("decay-geometric", "rcbl", ell="1,3", reps=1, n=200)]
-    monkeypatch.setattr(studies, "decay_sweeps", lambda: small)
+    monkeypatch.setattr(studies, "decay_solves", lambda: studies._swept(small))
     monkeypatch.setattr(studies, "_SEED_COUNT", 1)
     monkeypatch.setattr(studies, "_DECAY_SIZES", (200, 400))
     monkeypatch.setattr(reproduce, "CI_N", 128)
@@ -70,7 +69,7 @@ def test_a_missing_network_fails_only_the_strict_check(offline):
     raced = STUDIES.load(offline).query("study == 'rivals' and tol == 1e-8")
     assert set(raced["method"]) == {"rcbl", "sketched", "nystrom-cg"}
     assert (raced["rel_error"] < 1e-6).all()
-    assert "Exponential kernel: " in (offline / "report.md").read_text(encoding="utf-8")
+    assert (offline / "figures/rival_methods.png").is_file()
     assert result.stdout.endswith("not run\nReport: results/ci/report.html\n")
     claims = pd.read_csv(offline / "claims.csv", index_col=["experiment", "id"])["verdict"]
     assert claims["fig3-shaw", "rcbl-steps-1-15"] == "reproduced"
@@ -88,11 +87,17 @@ def test_a_missing_network_fails_only_the_strict_check(offline):
 def test_products_are_timed_once_for_each_shape_and_environment(tmp_path, monkeypatch):
     monkeypatch.setattr(stopwatch, "_BURST_S", 0)
     monkeypatch.setattr(stopwatch, "_MOST_NAPS", 0)
-    specs = [find_problem(name, n=32) for name in ("shaw", "phillips", "baart-sqrt-ones")]
-    products.measure_products(specs[:1], tmp_path, "env-a")
+    small = [
+        replace(one, spec=find_problem(one.spec.name, n=32)) for one in paper_experiments()[1:4]
+    ]
+
+    def measure(experiments, environment):
+        reproduce.run_studies(reproduce._products("ci", experiments), tmp_path, environment)
+
+    measure(small[:1], "env-a")
     first = PRODUCTS.load(tmp_path)
-    products.measure_products(specs, tmp_path, "env-a")
-    products.measure_products(specs[:1], tmp_path, "env-b")
+    measure(small, "env-a")
+    measure(small[:1], "env-b")
     saved = PRODUCTS.load(tmp_path)
     pd.testing.assert_frame_equal(saved.head(len(first)), first)
     assert not saved.duplicated(["matrix", "environment", "kernel", "ell", "rep"]).any()
@@ -119,4 +124,4 @@ def test_a_fresh_process_runs_this_code_wherever_it_starts(tmp_path, monkeypatch
     assert rows.groupby(["method", "ell"]).size().tolist() == [15] * 6
     assert set(rows["environment"]) == {environment_key(describe_environment())}
     with pytest.raises(RunError, match=r"fresh process ended with code 2.*gone\.txt"):
-        solves_in_a_fresh_process([replace(small, spec=replace(small.spec, name="gone.txt"))])
+        next(solves_in_a_fresh_process([replace(small, spec=replace(small.spec, name="gone.txt"))]))

@@ -1,7 +1,5 @@
 """Choose the saved rows that stand for each experiment of the paper, and judge its claims."""
 
-from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,7 +9,6 @@ from rbk_cli.gallery.registry import ProblemSpec
 from rbk_cli.paper.methods import METHODS
 from rbk_cli.reproduction.claims.data import Experiment, paper_experiments
 from rbk_cli.reproduction.claims.judge import LEAST_PROCESSES, REPETITIONS, Claim, Judgement, judge
-from rbk_cli.reproduction.claims.rules import VERDICTS
 from rbk_cli.reproduction.saved_tables import PROCESSES, SEVERAL_B, study_rows
 from rbk_cli.store.schema import PAPER_SETTINGS, SETTING_COLUMNS
 
@@ -78,6 +75,15 @@ class Evidence:
         wider = {"steps": self.several_b, "time_s": self.processes}.get(claim.measure, ())
         return wider if len(wider) else self.runs
 
+    def basis(self, claim: Claim) -> str:
+        """What varies among those rows."""
+        rows = self.rows_for(claim)
+        if rows is self.several_b:
+            return f"{rows['seed'].nunique()} b at n = {rows['n'].iloc[0]}"
+        if rows is self.processes and self.process_count > 1:
+            return f"{self.process_count} processes"
+        return "one process" if claim.measure == "time_s" else "one b"
+
     @cached_property
     def judgements(self) -> list[Judgement]:
         timed = self.full_size
@@ -97,8 +103,8 @@ class Assessment:
     evidence: list[Evidence]
 
     @property
-    def judgements(self) -> list[Judgement]:
-        return [judgement for evidence in self.evidence for judgement in evidence.judgements]
+    def claims(self) -> list[PlacedJudgement]:
+        return [(evidence, one) for evidence in self.evidence for one in evidence.judgements]
 
     @property
     def runs(self) -> pd.DataFrame:
@@ -113,12 +119,6 @@ class Assessment:
     def networks(self) -> list[Evidence]:
         """The experiments of the paper's tables that have rows."""
         return [one for one in self.evidence if not one.experiment.spec.dense and len(one.runs)]
-
-
-def count_verdicts(judgements: Iterable[Judgement]) -> str:
-    """Such as ``30 reproduced, 2 inconclusive``."""
-    counts = Counter(judgement.verdict for judgement in judgements)
-    return ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])
 
 
 def assess(runs: pd.DataFrame, studies: pd.DataFrame | None = None) -> Assessment:

@@ -112,7 +112,7 @@ def judge(claim: Claim, runs: pd.DataFrame, *, judge_time: bool = True) -> Judge
         ours = _widened(ours, noise) if noise else ours
     judged = judge_time or claim.measure != "time_s"
     decisive = NO_CHANGE if claim.settled_by_mathematics else ours
-    verdict = RULES[claim.kind].decide(decisive, claim.paper) if judged else NOT_JUDGED
+    verdict = RULES[claim.kind](decisive, claim.paper) if judged else NOT_JUDGED
     status = runs.set_index(["method", "ell"])["status"].loc[claim.cells]
     return Judgement(claim, verdict, ours, len(status), int((status != "converged").sum()), noise)
 

@@ -3,7 +3,8 @@
 A comparison is measured in percent: 100 × (subject / baseline − 1). A level is measured as it is.
 """
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 
@@ -29,14 +30,6 @@ class Interval:
     high: float
 
 
-@dataclass(frozen=True)
-class Rule:
-    label: str
-    """What the paper says in such a claim."""
-    wording: str
-    decide: Callable[[Interval, float], str]
-
-
 def _percent(ours: Interval, paper: float) -> str:
     sign = 1 if paper > 0 else -1
     low, high = sorted((sign * ours.low, sign * ours.high))
@@ -53,44 +46,35 @@ def _between(ours: Interval, low: float, high: float) -> str:
     return NOT_REPRODUCED if ours.high <= low or ours.low >= high else INCONCLUSIVE
 
 
-RULES = {
-    "percent": Rule(
-        "a percentage",
-        f"Reproduced when the whole interval has the paper's sign and our value is within "
-        f"{POINTS} points of the paper's; direction only when it is farther off, on either side. "
-        f"Inconclusive when the interval holds zero and also a value that would count as "
-        f"reproduced. Otherwise not reproduced.",
-        _percent,
-    ),
-    "less": Rule(
-        "some saving", "The change is below zero.", lambda ours, _: _between(ours, -inf, 0)
-    ),
-    "more": Rule(
-        "some increase", "The change is above zero.", lambda ours, _: _between(ours, 0, inf)
-    ),
-    "no-gain": Rule(
-        "no saving",
-        f"The change is above −{NEGLIGIBLE}%.",
-        lambda ours, _: _between(ours, -NEGLIGIBLE, inf),
-    ),
-    "no-change": Rule(
-        "no change",
-        f"The change is within ±{NEGLIGIBLE}%.",
-        lambda ours, _: _between(ours, -NEGLIGIBLE, NEGLIGIBLE),
-    ),
-    "comparable": Rule(
-        "about the same",
-        f"The change is within ±{POINTS}%.",
-        lambda ours, _: _between(ours, -POINTS, POINTS),
-    ),
-    "order": Rule(
-        "of the order of",
-        "Our value is below 10 times the paper's. A smaller RDBI does not count against it.",
-        lambda ours, paper: _between(ours, -inf, 10 * paper),
-    ),
-    "at-most": Rule(
-        "at most",
-        "The observed value itself is at most the paper's; the interval plays no part.",
-        lambda ours, paper: REPRODUCED if ours.value <= paper else NOT_REPRODUCED,
-    ),
+# By a claim's kind: the verdict on our interval and the paper's value. The report's template and
+# docs/reproduction.md put each rule in words.
+RULES: dict[str, Callable[[Interval, float], str]] = {
+    "percent": _percent,
+    "less": lambda ours, _: _between(ours, -inf, 0),
+    "more": lambda ours, _: _between(ours, 0, inf),
+    "no-gain": lambda ours, _: _between(ours, -NEGLIGIBLE, inf),
+    "no-change": lambda ours, _: _between(ours, -NEGLIGIBLE, NEGLIGIBLE),
+    "comparable": lambda ours, _: _between(ours, -POINTS, POINTS),
+    "order": lambda ours, paper: _between(ours, -inf, 10 * paper),
+    "at-most": lambda ours, paper: REPRODUCED if ours.value <= paper else NOT_REPRODUCED,
 }
+
+
+def outcome(verdicts: Sequence[str]) -> str:
+    """The verdicts on a finding's main claims, in a few words."""
+    counts = Counter(verdicts)
+    agree, disagree = counts[REPRODUCED] + counts[DIRECTION_ONLY], counts[NOT_REPRODUCED]
+    judged = agree + disagree + counts[INCONCLUSIVE]
+    if not judged:
+        return "Not judged" if counts[NOT_JUDGED] else "Not run"
+    if agree == judged:
+        words = "Holds, though not always by the paper's amount"
+        words = words if counts[DIRECTION_ONLY] else "Holds"
+    elif 2 * disagree > judged:
+        words = "Mostly fails" if agree else "Does not hold"
+    elif agree:
+        words = "Holds in part"
+    else:
+        words = "Fails in part, and the rest is too close to call"
+        words = words if disagree else "Too close to call"
+    return words if judged == len(verdicts) else f"{words}, as far as judged here"

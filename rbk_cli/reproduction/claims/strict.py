@@ -1,12 +1,18 @@
-"""What ``rbk reproduce --strict`` checks. No timing enters here."""
+"""What ``rbk reproduce --strict`` checks. No timing enters here.
+
+Run on a result folder, as by ``make expected``, this prints a file for ``configs/expected/``.
+"""
 
 import json
+import sys
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from rbk_cli.errors import InputError
+from rbk_cli.files.toml import read_toml
 from rbk_cli.paper.methods import METHODS
 from rbk_cli.reproduction.claims.data import Experiment
 from rbk_cli.reproduction.claims.evidence import Evidence, assess
@@ -19,10 +25,17 @@ from rbk_cli.reproduction.claims.rules import (
     REPRODUCED,
     RULES,
 )
+from rbk_cli.reproduction.saved_tables import STUDIES
+from rbk_cli.shipped import shipped_folder
+from rbk_cli.store.schema import load_results
 
 _SAVING = {REPRODUCED, DIRECTION_ONLY}
 
 Expected = dict[str, dict[str, list[str]]]  # experiment, claim, the verdicts that pass
+
+
+def expected_verdicts(size: str) -> Expected:
+    return read_toml(shipped_folder("configs") / "expected" / f"{size}.toml")
 
 
 def strict_failures(
@@ -54,7 +67,7 @@ def format_expected(runs: pd.DataFrame, studies: pd.DataFrame | None = None) -> 
     """The step and accuracy verdicts on ``runs``, as a file for ``configs/expected/``."""
     lines = [
         "# What `rbk reproduce --strict` expects: the verdict that was seen, then any that another",
-        "# machine's rounding could give. docs/reproduction.md says how to write this file anew.",
+        "# machine's rounding could give. `make expected` writes this file anew.",
     ]
     for evidence in assess(runs, studies).evidence:
         if not evidence.complete:
@@ -109,7 +122,7 @@ def _verdicts_within_rounding(claim: Claim, evidence: Evidence) -> set[str]:
         moved = [subject + share for share in shares]
     else:
         moved = [subject * 10**share for share in shares] if at_floor else [subject]
-    decide = RULES[claim.kind].decide
+    decide = RULES[claim.kind]
     verdicts = {decide(estimate(values, baseline), claim.paper) for values in moved}
     if (
         at_floor
@@ -120,3 +133,8 @@ def _verdicts_within_rounding(claim: Claim, evidence: Evidence) -> set[str]:
     if at_floor or (NOT_REPRODUCED in verdicts and len(verdicts) > 1):
         verdicts.add(INCONCLUSIVE)  # noise could straddle the rule's limit
     return verdicts
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    print(format_expected(load_results(folder).runs, STUDIES.load(folder)))

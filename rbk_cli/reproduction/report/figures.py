@@ -1,56 +1,71 @@
 """The report's own figures."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, ScalarFormatter
 
-from rbk_cli.plotting.style import BLUE, GREY, ORANGE, VERMILION, WIDTH, Look
+from rbk_cli.plotting.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    MARKERS,
+    ORANGE,
+    VERMILION,
+    WIDTH,
+    Look,
+    decades,
+)
 from rbk_cli.plotting.text import percent
 from rbk_cli.reproduction.claims.evidence import (
     FULL,
     NUMPY,
     TRIANGLE,
-    Assessment,
     PlacedJudgement,
     has_triangle,
 )
 from rbk_cli.reproduction.claims.judge import NO_CHANGE, Claim, Judgement
 from rbk_cli.reproduction.claims.rules import DIRECTION_ONLY, NOT_REPRODUCED, POINTS, REPRODUCED
 from rbk_cli.reproduction.products import CostModel, change
-from rbk_cli.reproduction.report.verdicts import verdict_note
-from rbk_cli.reproduction.report.wording import PRODUCT_NAMES
+from rbk_cli.reproduction.report.findings import percentages
+from rbk_cli.reproduction.report.sources import CLASSICAL, EIGENVALUES, RIVAL_NAMES, SINGLE, Sources
+from rbk_cli.reproduction.report.wording import PRODUCT_NAMES, capitalized, verdict_note
+from rbk_cli.reproduction.saved_tables import DECAY, DECAY_SIZES
+from rbk_cli.reproduction.studies import TARGET, TRIAL
 
 _PAPER: Look = {"marker": "|", "color": "black", "markersize": 9, "markeredgewidth": 1.4}
 _LOOKS = {REPRODUCED: (BLUE, "o"), DIRECTION_ONLY: (ORANGE, "s"), NOT_REPRODUCED: (VERMILION, "X")}
 _RIGHT_EDGE = 60  # percent
+_COLOURS = {FULL: BLUE, TRIANGLE: ORANGE, NUMPY: VERMILION}
+_COLUMNS = 4  # of panels, one for each claim
+_EXAMPLE_HEIGHT = 2.3  # inches
+_EDGE = 100  # percent; a longer bar is cut off, and keeps its number
+_ROWS = ["The paper", "Steps alone", *PRODUCT_NAMES.values()]
 
 
-def _percent_rows(assessment: Assessment, measure: str) -> list[PlacedJudgement]:
-    """The claims on ``measure`` for which the paper gives a percentage and we have a value."""
-    return [
-        (evidence, judgement)
-        for evidence in assessment.evidence
-        for judgement in evidence.judgements
-        if judgement.ours
-        and (judgement.claim.kind, judgement.claim.measure) == ("percent", measure)
-    ]
+def draw_figures(sources: Sources) -> Iterator[tuple[str, Figure]]:
+    """Each figure that the rows allow. Its name is that of its file."""
+    valued = [(evidence, one) for evidence, one in sources.assessment.claims if one.ours]
+    panels = {"Steps": percentages(valued, "steps"), "Time": percentages(valued, "time_s")}
+    if panels := {title: claims for title, claims in panels.items() if claims}:
+        yield "paper_claims", _draw_verdicts(panels)
+    if sources.models:
+        yield "product_cost", _draw_cost(sources.models)
+        yield "idea", _draw_idea(sources.models)  # for the README
+    if races := sources.races:
+        yield "rival_methods", _draw_rivals(races)
+    if sources.decays:
+        yield "eigenvalue_decay", _draw_decays(sources)
 
 
-def draw_verdicts(assessment: Assessment) -> Figure | None:
-    """Every percentage of the paper, ours and the verdict. None if none was run."""
-    panels = {
-        "Steps": _percent_rows(assessment, "steps"),
-        "Time": _percent_rows(assessment, "time_s"),
-    }
-    panels = {title: rows for title, rows in panels.items() if rows}
-    if not panels:
-        return None
+def _draw_verdicts(panels: dict[str, list[PlacedJudgement]]) -> Figure:
+    """A dot plot of every percentage of the paper, with ours and the verdict."""
     heights = [len(rows) for rows in panels.values()]
     figure = Figure(figsize=(WIDTH, 1.3 + 0.19 * sum(heights)))
     grid = figure.subplots(len(panels), sharex=True, height_ratios=heights, squeeze=False)
@@ -77,7 +92,7 @@ def _draw_paper_side(axes: Axes, rows: Sequence[PlacedJudgement]) -> None:
     axes.barh(places, 2 * POINTS, 0.6, [value - POINTS for value in paper], color="#e2e2e2")
     axes.plot(paper, places, linestyle="", label="Paper", **_PAPER)
     labels = [
-        f"{judgement.claim.text}{'*' * judgement.claim.rests_on_guess}  "
+        f"{judgement.claim.text}{'*' if judgement.claim.rests_on_guess else ''}  "
         f"(Fig. {evidence.experiment.place.split()[-1]})"
         for evidence, judgement in rows
     ]
@@ -111,14 +126,7 @@ def _draw_ours(axes: Axes, place: int, judgement: Judgement) -> None:
         )
 
 
-_COLOURS = {FULL: BLUE, TRIANGLE: ORANGE, NUMPY: VERMILION}
-_COLUMNS = 4  # of panels, one for each claim
-_EXAMPLE_HEIGHT = 2.3  # inches
-_EDGE = 100  # percent; a longer bar is cut off, and keeps its number
-_ROWS = ["The paper", "Steps alone", *PRODUCT_NAMES.values()]
-
-
-def draw_cost(models: list[CostModel]) -> Figure:
+def _draw_cost(models: list[CostModel]) -> Figure:
     """Above, the product worked out for one problem. Below, each percentage of the paper."""
     claims = [(model, one) for model in models for one in model.claims if one.kind == "percent"]
     heights = (_EXAMPLE_HEIGHT, 0.5 + 1.45 * math.ceil(len(claims) / _COLUMNS))
@@ -140,7 +148,7 @@ def draw_cost(models: list[CostModel]) -> Figure:
     return figure
 
 
-def draw_idea(models: list[CostModel]) -> Figure:
+def _draw_idea(models: list[CostModel]) -> Figure:
     """The upper part alone and with one kind of product, which shows the paper's idea."""
     figure = Figure(figsize=(WIDTH, _EXAMPLE_HEIGHT))
     model = max(models, key=_work_without_blocks)
@@ -200,3 +208,64 @@ def _draw_bar(axes: Axes, row: int, value: float, colour: str, predicted: bool =
     axes.barh(row, min(value, _EDGE), 0.72, facecolor=face, edgecolor=colour, hatch=hatch)
     place, side = (4, "left") if value < 0 else (-4, "right")
     axes.text(place, row, percent(value), ha=side, va="center", size=8)
+
+
+def _draw_rivals(races: dict[str, pd.DataFrame]) -> Figure:
+    curves = {title: rows[rows["rep"] != TRIAL] for title, rows in races.items()}
+    figure = Figure(figsize=(WIDTH * (len(curves) + 1) / 4, 5.4))
+    grid = figure.subplots(2, len(curves), sharey="col", squeeze=False)
+    looks: dict[str, Look] = {
+        name: {"color": colour, "marker": marker, "ms": size, "lw": size / 4}
+        for name, colour, marker, size in zip(
+            (CLASSICAL, SINGLE, *RIVAL_NAMES.values()),
+            COLOURS,
+            MARKERS,
+            (6, 4, 3.5, 4),
+            strict=False,
+        )
+    }
+    for (title, rows), (above, below) in zip(curves.items(), grid.T, strict=True):
+        limits = decades([TARGET, *rows["rel_error"]])
+        for name, look in looks.items():
+            if len(own := rows[rows["contender"] == name]):
+                points = own.groupby("tol")[["steps", "time_s", "rel_error"]].median()
+                errors = points["rel_error"].clip(lower=limits[0])
+                ell = "" if name == SINGLE else rf", $\ell$ = {own['ell'].iloc[0]}"
+                above.plot(points["steps"], errors, **look)
+                below.plot(1000 * points["time_s"], errors, label=capitalized(name) + ell, **look)
+        above.set(title=f"{title}\nn = {rows['n'].iloc[0]}", xlabel="Passes over A")
+        above.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        below.set(xlabel="Time (ms)")
+        below.legend(loc="upper center", bbox_to_anchor=(0.45, -0.25), fontsize=7)
+        for axes in (above, below):
+            axes.set(yscale="log", ylim=limits, xlim=(0, 1.05 * axes.get_xlim()[1]))
+            axes.axhline(TARGET, color=GREY, linestyle="--", linewidth=0.7, zorder=1)
+            axes.minorticks_off()
+    for axes in grid[:, 0]:
+        axes.set_ylabel("True error")
+    figure.suptitle("The classical method beside its rivals: further left is better", size=9)
+    return figure
+
+
+def _draw_decays(sources: Sources) -> Figure:
+    curves, sizes = sources.decays, sources.study(DECAY_SIZES)
+    n = sources.study(DECAY)["n"].iloc[0]
+    figure = Figure(figsize=(WIDTH, 3))
+    counts, shares, *against_n = figure.subplots(1, 2 if sizes.empty else 3)
+    for (name, steps), colour, marker in zip(curves.items(), COLOURS, MARKERS, strict=False):
+        counts.semilogy(steps, color=colour, marker=marker, label=EIGENVALUES[name])
+        shares.plot(100 * steps / steps.iloc[0], color=colour, marker=marker)
+        for axes in against_n:
+            axes.semilogx(sources.decay_shares(name), color=colour, marker=marker)
+    counts.set(ylabel="Steps", yticks=(2, 5, 10, 20, 50, 100, 200))
+    counts.yaxis.set(major_formatter=ScalarFormatter(), minor_locator=NullLocator())
+    for axes in (shares, *against_n):
+        axes.set(ylabel=r"Steps, in percent of $\ell$ = 1", ylim=(0, 105))
+    for axes in against_n:
+        axes.set(title=rf"$\ell$ = {sizes['ell'].max()}", xlabel="Size $n$")
+        axes.set_xticks(ticks := sorted(set(sizes["n"])), map(str, ticks))
+        axes.minorticks_off()
+    for axes in (counts, shares):
+        axes.set(title=f"n = {n}", xlabel=r"Block size $\ell$", xticks=(1, 5, 10, 15, 20))
+    figure.legend(title="Eigenvalues of A", loc="outside upper center", ncols=len(curves))
+    return figure

@@ -1,106 +1,259 @@
-"""The paper's six findings, each judged by the claims that make up its main statement."""
+"""The paper's six findings: their claims, and the values that the template words for each.
 
-from collections import Counter
-from collections.abc import Callable, Sequence
+Each function for a finding takes its main claims that have a value.
+"""
+
 from dataclasses import dataclass
+from typing import Any
 
-from rbk_cli.plotting.text import Cell, Noted, Table
-from rbk_cli.reproduction.claims.evidence import PlacedJudgement, count_verdicts
-from rbk_cli.reproduction.claims.judge import Judgement
+import pandas as pd
+
+from rbk_cli.paper.methods import METHODS
+from rbk_cli.plotting.text import is_change
+from rbk_cli.reproduction.claims.evidence import FULL, NUMPY, TRIANGLE, Evidence, PlacedJudgement
+from rbk_cli.reproduction.claims.judge import Judgement, judge
 from rbk_cli.reproduction.claims.rules import (
-    DIRECTION_ONLY,
-    INCONCLUSIVE,
     NOT_JUDGED,
     NOT_REPRODUCED,
     NOT_RUN,
     REPRODUCED,
+    ROUNDING_FLOOR,
+    outcome,
 )
-from rbk_cli.reproduction.report import answers
-from rbk_cli.reproduction.report.answers import Answer
+from rbk_cli.reproduction.products import change, mean_by_ell
 from rbk_cli.reproduction.report.sources import Sources
-from rbk_cli.reproduction.report.wording import capitalized
+from rbk_cli.reproduction.report.wording import changes, count_verdicts
+from rbk_cli.reproduction.saved_tables import CORRECTED, UNCORRECTED, WHOLE_H
 
-# By the key that a claim names: the finding, and what answers it from its main claims.
-FINDINGS: dict[str, tuple[str, Callable[[Sources, list[PlacedJudgement]], Answer]]] = {
-    "steps": ("Random columns save the classical method steps", answers.steps),
-    "time": ("They save it time too, up to some block size", answers.time),
-    "ranking": ("On dense matrices the classical method is the best of the three", answers.ranking),
-    "other-blocks": (
-        "Global and loop-interchange blocks gain a little on some problems",
-        answers.other_blocks,
-    ),
-    "tolerance": ("Every method reaches the tolerance, or comes close", answers.tolerance),
-    "networks": ("On the networks, the paper's fastest method is the fastest", answers.networks),
-}
+Values = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Finding:
-    statement: str
-    """What the paper finds."""
-    answer: Answer
-    claims: list[PlacedJudgement]
-
-    @property
-    def main(self) -> list[Judgement]:
-        return [one for _, one in self.claims if not one.claim.aside]
+    key: str
+    number: int
+    main: list[PlacedJudgement]
+    """The claims that make up its main statement, and decide it."""
+    asides: list[PlacedJudgement]
+    facts: Values | None
+    """None if no main claim was run."""
 
     @property
     def outcome(self) -> str:
-        return ", ".join(filter(None, [outcome(self.main), self.answer.condition]))
+        return outcome([one.verdict for _, one in self.main])
 
     @property
     def counts(self) -> str:
         """Such as ``12 claims: 0 reproduced, 9 not reproduced, 3 inconclusive``."""
-        verdicts = {one.verdict for one in self.main}
-        none = REPRODUCED not in verdicts and bool(verdicts - {NOT_JUDGED, NOT_RUN})
-        return f"{len(self.main)} claims: {f'0 {REPRODUCED}, ' * none}{count_verdicts(self.main)}"
+        judged = {one.verdict for _, one in self.main} - {NOT_JUDGED, NOT_RUN}
+        none = f"0 {REPRODUCED}, " if judged and REPRODUCED not in judged else ""
+        return f"{len(self.main)} claims: {none}{count_verdicts(self.main)}"
 
 
-def paper_findings(sources: Sources) -> list[Finding]:
-    findings = []
-    for key, (statement, answer) in FINDINGS.items():
-        claims = [
-            (evidence, judgement)
-            for evidence in sources.assessment.evidence
-            for judgement in evidence.judgements
-            if judgement.claim.finding == key
-        ]
-        valued = [(evidence, one) for evidence, one in claims if one.ours and not one.claim.aside]
-        findings.append(
-            Finding(statement, answer(sources, valued) if valued else answers.NOT_RUN, claims)
+def paper_findings(sources: Sources) -> dict[str, Finding]:
+    findings = {}
+    for number, (key, facts) in enumerate(FINDINGS.items(), 1):
+        claims = [c for c in sources.assessment.claims if c[1].claim.finding == key]
+        main = [(evidence, one) for evidence, one in claims if not one.claim.aside]
+        asides = [(evidence, one) for evidence, one in claims if one.claim.aside]
+        valued = [(evidence, one) for evidence, one in main if one.ours]
+        findings[key] = Finding(
+            key, number, main, asides, facts(sources, valued) if valued else None
         )
     return findings
 
 
-def findings_table(findings: Sequence[Finding]) -> Table:
-    rows: list[list[Cell]] = [
-        [
-            f"{number}. {one.statement}",
-            Noted(one.outcome, one.counts, strong=True),
-            capitalized(one.answer.paper),
-            capitalized(one.answer.ours),
-        ]
-        for number, one in enumerate(findings, 1)
+def _steps(_: Sources, claims: list[PlacedJudgement]) -> Values:
+    cases = percentages(claims, "steps")
+    return {
+        "paper": _paper(cases),
+        "ours": _ours(cases or claims),
+        "several_b": [one.several_b for one, _ in claims if one.experiment.has_random_b],
+    }
+
+
+def _time(sources: Sources, claims: list[PlacedJudgement]) -> Values:
+    cases = percentages(claims, "time_s")
+    measured, predicted = {}, {}
+    for kernel in (FULL, TRIANGLE):
+        if timed := [(e, one) for e, one in cases if e.kernel == kernel and e.full_size]:
+            measured[kernel] = _ours(timed)
+        elif values := _predicted(sources, kernel):
+            predicted[kernel] = changes(values)
+    best = [times.idxmin() for one in sources.models if (times := one.times(NUMPY)) is not None]
+    return {
+        "paper": _paper(cases),
+        "measured": measured,
+        "predicted": predicted,
+        "numpy_ells": best,
+    }
+
+
+def _predicted(sources: Sources, kernel: str) -> list[float]:
+    return [
+        change(claim, times)
+        for model in sources.models
+        if (times := model.predicted(kernel)) is not None
+        for claim in model.claims
+        if claim.kind == "percent"
     ]
-    return Table(["Finding", "Verdict", "The paper", "Ours"], rows, text_columns=4, stacks=True)
 
 
-def outcome(judgements: Sequence[Judgement]) -> str:
-    """The verdicts on a finding's main claims, in a few words."""
-    counts = Counter(judgement.verdict for judgement in judgements)
-    agree, disagree = counts[REPRODUCED] + counts[DIRECTION_ONLY], counts[NOT_REPRODUCED]
-    judged = agree + disagree + counts[INCONCLUSIVE]
-    if not judged:
-        return "Not judged" if counts[NOT_JUDGED] else "Not run"
-    if agree == judged:
-        words = "Holds, though not always by the paper's amount"
-        words = words if counts[DIRECTION_ONLY] else "Holds"
-    elif 2 * disagree > judged:
-        words = "Mostly fails" if agree else "Does not hold"
-    elif agree:
-        words = "Holds in part"
-    else:
-        words = "Fails in part, and the rest is too close to call"
-        words = words if disagree else "Too close to call"
-    return words if judged == len(judgements) else f"{words}, as far as judged here"
+def _ranking(sources: Sources, _: list[PlacedJudgement]) -> Values:
+    complete = [one for one in sources.assessment.dense if one.complete]
+    timed = [one for one in complete if one.full_size]
+    column, noun = ("time_s", "time") if timed else ("steps", "steps")
+    leads = [_classical_lead(one, column) for one in timed or complete]
+    return {
+        "noun": noun,
+        "problems": len(leads),
+        "ahead": sum(lead < 0 for lead in leads),
+        "lead": _amount(leads, column),
+    }
+
+
+def _classical_lead(evidence: Evidence, column: str) -> float:
+    best = evidence.runs.groupby(["method", "ell"])[column].mean().groupby("method").min()
+    classical = evidence.experiment.classical
+    return float(100 * (best[classical] / best.drop(classical).min() - 1))
+
+
+def _other_blocks(_: Sources, claims: list[PlacedJudgement]) -> Values:
+    """Loop-interchange's steps are left out of the amounts: any change in them is rounding."""
+    times = percentages(claims, "time_s")
+    judged = [(evidence, one) for evidence, one in times if one.verdict != NOT_JUDGED]
+    steps = [c for c in percentages(claims, "steps") if "global" in c[1].claim.strategies]
+    return {
+        "paper_time": _paper(judged or times),
+        "our_time": _ours(judged),
+        "steps_alone": _amount([_steps_alone(*case) for case in judged or times], "time_s"),
+        "paper_steps": _paper(steps),
+        "our_steps": _ours(steps),
+    }
+
+
+def _steps_alone(evidence: Evidence, judgement: Judgement) -> float:
+    own = evidence.runs[evidence.runs["method"].isin(judgement.claim.of.methods)]
+    return change(judgement.claim, mean_by_ell(own, "steps"))
+
+
+def _tolerance(sources: Sources, _: list[PlacedJudgement]) -> Values:
+    runs = sources.assessment.runs
+    corrected, plain = sources.study(CORRECTED), sources.study(UNCORRECTED)
+    at_floor = any(one.experiment.at_rounding_floor for one in sources.assessment.dense)
+    by_tol = runs.dropna(subset="rel_error").groupby("tol", sort=False)
+    return {
+        "reached": _reached(runs),
+        "reached_by_tol": {tol: _reached(rows) for tol, rows in runs.groupby("tol", sort=False)},
+        "stagnated": (runs["status"] == "stagnated").any(),
+        "corrected": at_floor,
+        "study": _correction(corrected, plain)
+        if at_floor and len(corrected) and len(plain)
+        else None,
+        "errors": [_true_errors(rows, tol) for tol, rows in by_tol],
+    }
+
+
+def _reached(runs: pd.DataFrame) -> str:
+    return f"{(runs['status'] == 'converged').sum()} of {len(runs)} runs"
+
+
+def _correction(corrected: pd.DataFrame, plain: pd.DataFrame) -> Values:
+    return {
+        "n": plain["n"].iloc[0],
+        "corrected": _reached(corrected),
+        "plain": _reached(plain),
+        "plain_share": (plain["status"] == "converged").mean(),
+        "plain_rdbi": plain["rdbi"].max(),
+    }
+
+
+def _true_errors(runs: pd.DataFrame, tol: float) -> Values:
+    is_global = runs["method"].map(lambda name: METHODS[name].strategy == "global")
+    groups = {"classical and loop-interchange": runs[~is_global], "global": runs[is_global]}
+    return {
+        "tol": tol,
+        "at_floor": tol < ROUNDING_FLOOR,
+        "worst": runs.loc[runs["rel_error"].idxmax()],
+        "beyond": [
+            (name, (rows["rel_error"] > tol).sum(), len(rows))
+            for name, rows in groups.items()
+            if len(rows)
+        ],
+    }
+
+
+def _networks(sources: Sources, claims: list[PlacedJudgement]) -> Values:
+    speedups = []
+    for evidence, _ in claims:
+        means = evidence.processes.groupby(["ell", "method"])["time_s"].mean().unstack("ell")
+        if 1 in means:
+            speedups += list((means[evidence.experiment.cells.ells[0]] / means[1]).dropna())
+    networks = [_network(*claim, sources.study(WHOLE_H)) for claim in claims]
+    return {
+        "networks": networks,
+        "on_whole_h": [one for one in networks if one["whole_h"]],
+        "unjudged": any(one.verdict == NOT_JUDGED for _, one in claims),
+        "speedups": speedups,
+    }
+
+
+def _network(evidence: Evidence, judgement: Judgement, whole_h: pd.DataFrame) -> Values:
+    experiment, ours = evidence.experiment, judgement.ours
+    assert ours
+    printed = pd.Series(experiment.medians["time_s"])
+    method = printed.idxmin()
+    overhead = evidence.loop_overhead if METHODS[method].strategy == "loop-interchange" else None
+    whole = judge(judgement.claim, whole_h[whole_h["problem"] == experiment.spec.name]).ours
+    return {
+        "name": experiment.title.split()[0],
+        "method": method.upper(),
+        "paper": changes([100 * (printed[method] / printed.drop(method).min() - 1)]),
+        "ours": changes([ours.value]),
+        "tie": judgement.tie,
+        "interval": changes([ours.low, ours.high]),
+        "processes": evidence.process_count,
+        # Only where it is larger than the gap by which the method lost.
+        "overhead": changes([overhead]) if overhead and 0 < ours.value < overhead else "",
+        "whole_h": changes([whole.value]) if whole else "",
+        "reverses": bool(whole and _reverses(judgement.verdict, whole.value)),
+    }
+
+
+def _reverses(verdict: str, value: float) -> bool:
+    """Whether a change of ``value`` percent goes against this verdict on a claim of less time."""
+    return (verdict == REPRODUCED and value > 0) or (verdict == NOT_REPRODUCED and value < 0)
+
+
+def percentages(claims: list[PlacedJudgement], measure: str) -> list[PlacedJudgement]:
+    return [c for c in claims if (c[1].claim.kind, c[1].claim.measure) == ("percent", measure)]
+
+
+def _amount(values: list[float], measure: str) -> str:
+    """Such as ``44% to 70% fewer steps``. It is empty if there is no value."""
+    if not values:
+        return ""
+    text, noun = changes(values, measure), "steps" if measure == "steps" else "time"
+    return f"{text} {noun}" if any(map(is_change, values)) else f"{text} in {noun}"
+
+
+def _paper(cases: list[PlacedJudgement]) -> str:
+    return (
+        _amount([one.claim.paper for _, one in cases], cases[0][1].claim.measure) if cases else ""
+    )
+
+
+def _ours(cases: list[PlacedJudgement]) -> str:
+    values = [one.ours.value for _, one in cases if one.ours]
+    return _amount(values, cases[0][1].claim.measure) if cases else ""
+
+
+# By the key that a claim names, in the report's order.
+FINDINGS = {
+    "steps": _steps,
+    "time": _time,
+    "ranking": _ranking,
+    "other-blocks": _other_blocks,
+    "tolerance": _tolerance,
+    "networks": _networks,
+}

@@ -1,13 +1,24 @@
-"""Changes and claims in words."""
+"""Changes, claims and verdicts as the short phrases that stand for values in the report."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 from rbk_cli.plotting.text import percent, scientific, significant
-from rbk_cli.reproduction.claims.evidence import FULL, NUMPY, TRIANGLE
-from rbk_cli.reproduction.claims.judge import Claim
-from rbk_cli.reproduction.claims.rules import RULES
+from rbk_cli.reproduction.claims.evidence import FULL, NUMPY, TRIANGLE, PlacedJudgement
+from rbk_cli.reproduction.claims.judge import Claim, Judgement
+from rbk_cli.reproduction.claims.rules import DIRECTION_ONLY, INCONCLUSIVE, VERDICTS
 
 PRODUCT_NAMES = {FULL: "Full product", TRIANGLE: "One triangle", NUMPY: "NumPy"}
+KINDS = {
+    "percent": "a percentage",
+    "less": "some saving",
+    "more": "some increase",
+    "no-gain": "no saving",
+    "no-change": "no change",
+    "comparable": "about the same",
+    "order": "of the order of",
+    "at-most": "at most",
+}
 _DIRECTIONS = {
     "steps": {"less": "fewer steps", "more": "more steps"},
     "time_s": {"less": "faster", "more": "slower"},
@@ -59,8 +70,35 @@ def paper_value(claim: Claim) -> str:
     if claim.kind in ("less", "more"):
         quantity = "sd" if claim.statistic == "sd" else claim.measure
         return _DIRECTIONS[quantity][claim.kind]
-    label = RULES[claim.kind].label
+    label = KINDS[claim.kind]
     return label if claim.against else f"{label} {claim.paper:g}"
+
+
+def verdict_note(judgement: Judgement) -> str:
+    """What the verdict's word leaves unsaid."""
+    claim, ours = judgement.claim, judgement.ours
+    if ours and claim.settled_by_mathematics:
+        return "by mathematics"
+    if judgement.tie and judgement.verdict == INCONCLUSIVE:
+        return "a tie"
+    if ours and judgement.verdict == DIRECTION_ONLY:
+        size = "larger" if abs(ours.value) > abs(claim.paper) else "smaller"
+        return f"a {size} {'saving' if claim.paper < 0 else 'increase'}"
+    return ""
+
+
+def count_verdicts(claims: Iterable[PlacedJudgement]) -> str:
+    """Such as ``30 reproduced, 2 inconclusive``."""
+    counts = Counter(judgement.verdict for _, judgement in claims)
+    return ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])
+
+
+def ell_headings(ells: Iterable[int]) -> list[str]:
+    return [f"ℓ = {ell}" for ell in ells]
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def capitalized(text: str) -> str:

@@ -6,9 +6,9 @@ from scipy import stats
 from rbk_cli.reproduction.claims.data import paper_experiments
 from rbk_cli.reproduction.claims.judge import Claim, Side, judge
 from rbk_cli.reproduction.claims.rules import RULES, Interval
-from rbk_cli.reproduction.claims.strict import is_checked
+from rbk_cli.reproduction.claims.strict import expected_verdicts, is_checked
 from rbk_cli.reproduction.report.findings import FINDINGS
-from rbk_cli.reproduction.run import DENSE_N, expected_verdicts
+from rbk_cli.reproduction.run import DENSE_N
 from rbk_cli.store.summary import STATISTICS
 
 NOISE = np.linspace(-1, 1, 15)

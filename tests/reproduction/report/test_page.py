@@ -1,9 +1,13 @@
+import html
 import re
 
 import pandas as pd
 import pytest
 
-from rbk_cli.reproduction.report.readme import BEGIN, END, with_findings
+from rbk_cli.plotting.text import escaped, table
+from rbk_cli.reproduction.report import tables
+from rbk_cli.reproduction.report.page import as_html
+from rbk_cli.reproduction.report.sources import read_sources
 from rbk_cli.reproduction.saved_tables import PRODUCTS, STEPS
 from rbk_cli.sweeps.plan import PAPER_BLOCK_SIZES as ELLS
 
@@ -53,6 +57,11 @@ def markdown(folder):
     return (folder / "report.md").read_text(encoding="utf-8")
 
 
+@pytest.fixture(scope="module")
+def sources(folder):
+    return read_sources(folder)
+
+
 def test_claims_csv_has_the_papers_value_ours_and_the_verdict(folder):
     claims = pd.read_csv(folder / "claims.csv", index_col=["experiment", "id"])
     steps = claims.loc["fig6-shaw-inverse", "rcbl-steps-1-15"]
@@ -64,34 +73,23 @@ def test_claims_csv_has_the_papers_value_ours_and_the_verdict(folder):
     assert set(claims.loc["table3-wiki-vote", "verdict"]) == {"not run"}
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "The report uses only env-a",
-        "The paper reports 70% fewer steps; in the same cases we count 70% fewer steps.",
-        "this rests on one b: the study of several was not run",
-        "A verdict needs these times from 5 fresh processes",
-        "With a product that reads all of A, we measure 32% less time.",
-        "`A @ X`, we predict that a single vector wins on 1 of 1 problems",
-        "| 20 → 6 | 70% fewer | 64% fewer | 70% fewer |",  # (6 + 2) / (20 + 2)
-        "In 15 of the 15 runs the space ran out of directions",
-        "**direction only**<br><sub>a smaller saving</sub>",
-        "ℓ = 5<br><sub>measured: 59% less time than ℓ = 1</sub> | ℓ = 1<br><sub>predicted</sub>",
-        "Not run. It needs the file `wiki-Vote.txt`",
-        "takes 0.60 to 1.0 times the steps of ℓ = 1",
-        "takes 0.75 times the steps here",
-        "In at most 40 steps the median true error is between 9.0e-01",
-        "Full product: 15 columns cost 2.3 times one, and a block beats ℓ = 1 on 1 of 1",
-        "NumPy: 15 columns cost 4.0 times one, and a block beats ℓ = 1 on 0 of 1",
-        "| 43% less | 32% less |",  # 5 × 2.5 / (20 × 1.1) predicted, and 6 steps for 5 measured
-        "by 11 points in the median",
-        "Its best ℓ is the measured one on 0 of 1 problems",
-        "25% fewer for 1/k",
-        "| 75% to 80% fewer<br><sub>2 seeds at n = 2048</sub> | 78% fewer |",
-    ],
-)
-def test_the_text_follows_from_the_rows(markdown, text):
-    assert text in markdown
+def test_times_are_predicted_from_this_machines_products(sources):
+    kernels = {one["name"]: one for one in tables.cost(sources)["kernels"]}
+    assert kernels["Full product"]["factors"] == pytest.approx([2.5 / 1.1])
+    assert [one["wins"] for one in kernels.values()] == [1, 0, 0]
+    checked = tables.prediction(sources)  # from 5 steps at ℓ = 15, where the solves took 6
+    assert list(checked["misses"]) == pytest.approx([100 * 2.5 / (20 * 1.1)], abs=0.5)
+
+
+def test_the_studies_are_set_beside_the_papers_runs(sources):
+    assert tables.single_vector(sources)["steps"] == "0.60 to 1.0"
+    assert tables.reorthogonalization(sources)["steps"] == "0.75"
+    assert tables.decay(sources)["savings"] == {"1/k": "25% fewer"}
+    assert tables.seeds(sources)[0][-1] == "78% fewer"  # 5 steps for a mean of 22.5
+
+
+def test_a_space_that_ran_out_in_an_old_folder_is_not_converged(sources):
+    assert tables.random_start(sources)["exhausted"] == 15
 
 
 def test_the_twins_have_the_same_pictures_and_the_page_needs_nothing_else(folder, markdown):
@@ -101,29 +99,20 @@ def test_the_twins_have_the_same_pictures_and_the_page_needs_nothing_else(folder
     assert all((folder / picture).is_file() for picture in pictures)
     for target in re.findall(r'(?:src|href)="([^"]*)"', page):
         assert target.startswith("data:") or f'id="{target.removeprefix("#")}"' in page
-    assert re.search("^## (.*)", markdown, re.MULTILINE)[1] == "Findings"
+    assert page.count("<table>") == markdown.count("\n| --- |") and "| ---" not in page
     assert "<code>wiki-Vote.txt</code>" in page
     assert "&lt;b&gt;Fast&lt;/b&gt; | CPU" in page
     assert r"| \<b\>Fast\</b\> \| CPU |" in markdown
 
 
-def test_the_readme_gets_the_reports_findings_and_keeps_its_own_text(folder, markdown):
-    readme = folder.parent / "README.md"
-    readme.write_text(f"Before\n{BEGIN}\nstale\n{END}\nAfter\n", encoding="utf-8")
-    text = with_findings(readme, folder)
-    assert text.startswith("Before\n")
-    assert text.endswith(f"\n{END}\nAfter\n")
-    answers = re.findall(r"^\| \d\. .*", text, re.MULTILINE)
-    assert len(answers) == 6
-    assert all(answer in markdown for answer in answers)
-    assert "stale" not in text
-
-
-def test_rows_of_one_triangle_are_reported_as_such(tmp_path, made_up, save, rbk):
-    rbk("report", save(tmp_path, made_up(methods=["rcbl"], ells=[1, 15], kernel="tuned")))
-    markdown = (tmp_path / "report.md").read_text(encoding="utf-8")
-    assert "The rows for Figure 3 have the kernel `tuned`" in markdown
-    assert "one triangle of a symmetric A, we measure 32% less" in markdown
+@pytest.mark.parametrize(
+    "text",
+    ["<i>a</i> &amp; b", "![a](gone.png) [b](c)", "*a* _b_ `c`", "a | b \\| c\\", "a\n\n# b"],
+)
+def test_a_users_text_stays_text_on_the_page(tmp_path, text):
+    page = as_html(f"# Title\n\n{escaped(text)}\n\n{table(['Name'], [[text]])}", tmp_path)
+    shown = re.findall("<(?:p|td)\\b[^>]*>([^<]*)</", page)
+    assert list(map(html.unescape, shown)) == [text.replace("\n", " ")] * 2
 
 
 def test_a_folder_without_the_papers_experiments_is_refused(tmp_path, made_up, save, rbk):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from rbk_cli.reproduction import studies
-from rbk_cli.reproduction.report.rivals import who_wins
+from rbk_cli.reproduction.report.tables import who_wins
 
 
 def runs(contender, ell, seconds, passes, slack=1):
@@ -24,19 +24,24 @@ def runs(contender, ell, seconds, passes, slack=1):
     )
 
 
+OURS, CG = "ours at ℓ = 5", "CG at ℓ = 2"
+
+
 @pytest.mark.parametrize(
-    ("seconds", "slack", "words"),
+    ("seconds", "slack", "fastest", "behind"),
     [
-        (0.5, 1, "CG at ℓ = 2 is fastest, ahead of ours at ℓ = 5 (2.0 times as long);"),
-        (3, 1, "ours at ℓ = 5 is fastest, ahead of CG at ℓ = 2 (3.0 times as long);"),
-        (1.05, 1, "ours at ℓ = 5 and CG at ℓ = 2 tie for fastest;"),
-        (3, 10, "ours at ℓ = 5 is fastest, ahead of CG at ℓ = 2 (3.5 times as long);"),
-        (0.01, 1e4, "ours at ℓ = 5 is fastest, ahead of CG at ℓ = 2 (misses the target);"),
+        (0.5, 1, [CG], [f"{OURS} (2.0 times as long)"]),
+        (3, 1, [OURS], [f"{CG} (3.0 times as long)"]),
+        (1.05, 1, [OURS, CG], []),
+        (3, 10, [OURS], [f"{CG} (3.5 times as long)"]),
+        (0.01, 1e4, [OURS], [f"{CG} (misses the target)"]),
     ],
 )
-def test_methods_are_compared_at_one_true_error(seconds, slack, words):
+def test_methods_are_compared_at_one_true_error(seconds, slack, fastest, behind):
     rows = pd.concat([runs("ours", 5, 1, 2), runs("CG", 2, seconds, 3, slack)], ignore_index=True)
-    assert who_wins("P", rows) == f"P: {words} the fewest passes, 12, go to ours at ℓ = 5."
+    race = who_wins(rows)
+    assert (race["fastest"], race["behind"]) == (fastest, behind)
+    assert (race["passes"], race["fewest"]) == (12, [OURS])
 
 
 def test_a_block_size_is_picked_at_the_true_error_and_not_at_the_tolerance(monkeypatch):
@@ -52,4 +57,4 @@ def test_a_block_size_is_picked_at_the_true_error_and_not_at_the_tolerance(monke
 
 
 def test_nobody_wins_who_misses_the_target():
-    assert who_wins("P", runs("ours", 5, 1, 2, 1e4)) == "P: no method reaches the target."
+    assert who_wins(runs("ours", 5, 1, 2, 1e4)) is None

@@ -1,1 +1,0 @@
-"""Holds only ``claims_strict``, whose path version 0.1.0 documents."""
