@@ -58,10 +58,17 @@ def run_studies(wanted: Iterator[Study], out: Path, environment: str) -> None:
     """Run each study that ``out`` lacks, and save it at once."""
     for table, key, rows in wanted:
         if not table.has(out, key | {"environment": environment}):
-            about = ", ".join(f"{name} {key[name]}" for name in key if name != "threads")
-            print(f"For {table.name}: {about}", file=sys.stderr)
+            print(_title(key), file=sys.stderr)
             fixed = {"process": 1, "threads": default_threads(), "environment": environment}
             table.add(out, [fixed | key | row for row in rows])
+
+
+def _title(key: Row) -> str:
+    if "matrix" in key:
+        return f"Timing products: {key['matrix']}, n = {key['n']}"
+    if "process" in key:
+        return f"Timing the networks: process {key['process']} of {LEAST_PROCESSES}"
+    return f"Study: {key['study']} {key.get('problem', '')}".rstrip()
 
 
 def _studies(size: str, timed: list[Experiment], out: Path, here: str) -> Iterator[Study]:

@@ -16,7 +16,7 @@ from rbk_cli.files.toml import read_toml
 from rbk_cli.paper.methods import METHODS
 from rbk_cli.reproduction.claims.data import Experiment
 from rbk_cli.reproduction.claims.evidence import Evidence, assess
-from rbk_cli.reproduction.claims.judge import Claim, Judgement, estimate, resample
+from rbk_cli.reproduction.claims.judge import Claim, Judgement, estimate, judge, resample
 from rbk_cli.reproduction.claims.rules import (
     DIRECTION_ONLY,
     INCONCLUSIVE,
@@ -104,7 +104,8 @@ def _error_bounds(solves: pd.DataFrame, experiment: Experiment) -> pd.Series:
 
 
 def _checked(evidence: Evidence) -> list[Judgement]:
-    return [one for one in evidence.judgements if is_checked(one.claim, evidence.experiment)]
+    claims = (one for one in evidence.experiment.claims if is_checked(one, evidence.experiment))
+    return [judge(claim, evidence.rows_for(claim)) for claim in claims]
 
 
 def _verdicts_within_rounding(claim: Claim, evidence: Evidence) -> set[str]:
