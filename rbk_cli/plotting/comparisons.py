@@ -57,7 +57,8 @@ def draw_time_against_n(first: Group, solved: pd.DataFrame) -> Figure:
         axes.set_xticks([], minor=True)
     _label_times(axes.yaxis)
     notes = ["Whiskers: range over the runs."]
-    notes += ["Hollow: a run hit the step limit or was far less accurate."] * bool(missed.any())
+    if missed.any():
+        notes.append("Hollow: a run hit the step limit or was far less accurate.")
     return _finished(figure, solved, notes)
 
 
@@ -73,7 +74,8 @@ def draw_error_against_time(first: Group, solved: pd.DataFrame) -> Figure:
     notes = ["Lower and further left is better."]
     if len(tols := sorted(set(solved["tol"]), reverse=True)) > 1:
         notes += [f"A point for each tolerance from {tols[0]:g} to {tols[-1]:g}."]
-    notes += ["An error of 0 lies on the axis."] * bool((solved["rel_error"] == 0).any())
+    if (solved["rel_error"] == 0).any():
+        notes.append("An error of 0 lies on the axis.")
     return _finished(figure, solved, notes)
 
 

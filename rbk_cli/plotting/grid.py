@@ -167,14 +167,18 @@ def _wrap(text: str, letters: float, lines: int) -> str:
     joined = re.sub("(?<![,.]) ", "\xa0", text)
     wrapped = textwrap.wrap(joined, round(letters), break_on_hyphens=False)
     shown = [literal(line.replace("\xa0", " ")) for line in wrapped[:lines]]
-    return "\n".join(shown) + "…" * (len(wrapped) > lines)
+    return "\n".join(shown) + ("…" if len(wrapped) > lines else "")
 
 
 def _key(group: Group, steps: pd.DataFrame) -> list[str]:
-    notes = ["Dashed: tolerance."]
-    notes += error_key(group)
+    notes, bars = ["Dashed: tolerance."], len(group.ells) > 1
+    returned = _final_errors(group)["status"] == RETURNED
+    if len(group.errors) or returned.any():
+        notes.append("Dotted: true error.")
+    if not returned.all():
+        notes.append("Rings: true error at the end.")
     if group.runs.duplicated(["method", "ell"]).any():
-        notes.append(f"Bands{' and whiskers' * (len(group.ells) > 1)}: range over the runs.")
+        notes.append(f"Bands{' and whiskers' if bars else ''}: range over the runs.")
     if (steps.groupby(["method", "ell", "step"])["rdbi"].max() == 0).any():
         notes.append("▽ RDBI is exactly zero.")
     lines = [" ".join(notes)]
@@ -184,7 +188,7 @@ def _key(group: Group, steps: pd.DataFrame) -> list[str]:
             "RDBI falls that low when a step repeats the old coefficients to the last bit."
         )
     if len(short := group.runs[~group.runs["status"].isin(_FINISHED)]):
-        lines.append(f"{'* ' * (len(group.ells) > 1)}Not all runs converged: {outcomes(short)}.")
+        lines.append(f"{'* ' if bars else ''}Not all runs converged: {outcomes(short)}.")
     return lines
 
 
@@ -244,12 +248,6 @@ def draw_true_error(
             axes.axhline(error, color=colour, **_TRUE_ERROR)
         else:
             axes.plot(rows["steps"].mean(), error, markeredgecolor=colour, **_FINAL_ERROR)
-
-
-def error_key(group: Group) -> list[str]:
-    returned = _final_errors(group)["status"] == RETURNED
-    notes = ["Dotted: true error."] * bool(len(group.errors) or returned.any())
-    return notes + ["Rings: true error at the end."] * (not returned.all())
 
 
 def shown_errors(group: Group) -> list[float]:

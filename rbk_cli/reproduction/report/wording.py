@@ -9,10 +9,7 @@ from rbk_cli.reproduction.claims.judge import Claim, Judgement
 from rbk_cli.reproduction.claims.rules import DIRECTION_ONLY, INCONCLUSIVE, VERDICTS
 
 PRODUCT_NAMES = {FULL: "Full product", TRIANGLE: "One triangle", NUMPY: "NumPy"}
-KINDS = {
-    "percent": "a percentage",
-    "less": "some saving",
-    "more": "some increase",
+_KINDS = {
     "no-gain": "no saving",
     "no-change": "no change",
     "comparable": "about the same",
@@ -70,7 +67,7 @@ def paper_value(claim: Claim) -> str:
     if claim.kind in ("less", "more"):
         quantity = "sd" if claim.statistic == "sd" else claim.measure
         return _DIRECTIONS[quantity][claim.kind]
-    label = KINDS[claim.kind]
+    label = _KINDS[claim.kind]
     return label if claim.against else f"{label} {claim.paper:g}"
 
 
