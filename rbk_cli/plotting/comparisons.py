@@ -11,9 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from rbk_cli.paper.methods import METHODS
-from rbk_cli.plotting.groups import Group, describe_settings, method_label, ordered_methods
+from rbk_cli.plotting.groups import (
+    Group,
+    describe_settings,
+    method_label,
+    ordered_methods,
+    title_lines,
+)
 from rbk_cli.plotting.style import COLOURS, GREY, MARKERS, WIDTH, Look, decades, literal
-from rbk_cli.plotting.titles import title_lines
 from rbk_cli.store.schema import NO_BLOCK_SIZE, SETTING_COLUMNS
 from rbk_cli.store.summary import ERROR_MARGIN
 
@@ -52,7 +57,8 @@ def draw_time_against_n(first: Group, solved: pd.DataFrame) -> Figure:
         axes.set_xticks([], minor=True)
     _label_times(axes.yaxis)
     notes = ["Whiskers: range over the runs."]
-    notes += ["Hollow: a run hit the step limit or was far less accurate."] * bool(missed.any())
+    if missed.any():
+        notes.append("Hollow: a run hit the step limit or was far less accurate.")
     return _finished(figure, solved, notes)
 
 
@@ -68,7 +74,8 @@ def draw_error_against_time(first: Group, solved: pd.DataFrame) -> Figure:
     notes = ["Lower and further left is better."]
     if len(tols := sorted(set(solved["tol"]), reverse=True)) > 1:
         notes += [f"A point for each tolerance from {tols[0]:g} to {tols[-1]:g}."]
-    notes += ["An error of 0 lies on the axis."] * bool((solved["rel_error"] == 0).any())
+    if (solved["rel_error"] == 0).any():
+        notes.append("An error of 0 lies on the axis.")
     return _finished(figure, solved, notes)
 
 

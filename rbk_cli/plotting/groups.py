@@ -2,14 +2,19 @@
 
 import re
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rbk_cli.errors import InputError
+from rbk_cli.files.toml import read_toml
 from rbk_cli.gallery.listing import formula
+from rbk_cli.gallery.registry import find_problem
 from rbk_cli.gallery.values import short_number
 from rbk_cli.paper.methods import METHODS
+from rbk_cli.shipped import shipped_folder
 from rbk_cli.store.editions import NEWEST, POSED, families, older_versions
 from rbk_cli.store.schema import (
     NO_BLOCK_SIZE,
@@ -21,8 +26,6 @@ from rbk_cli.store.schema import (
 )
 
 _ALWAYS_SHOWN = ("n", "function", "t", "shift", "tol")
-# The default of rbk 0.1, whose figures keep their names.
-_UNTAGGED = {("kernel", "tuned"), *PAPER_SETTINGS.items()}
 
 
 @dataclass(frozen=True)
@@ -105,8 +108,6 @@ def split_groups(results: Results) -> list[Group]:
         tags |= {key: _shown(value) for key, value in changed.items()}
         tags |= {} if version == NEWEST else {"version": version}
         name = _file_name(row["problem"], tags, {group.name for group in groups})
-        if row["kernel"] != PAPER_SETTINGS["kernel"]:
-            tags["kernel"] = row["kernel"]
         family = f"{family_of.get(row['fingerprint'], '')} {version}"
         steps = (rows[rows["run_id"].isin(runs["run_id"])] for rows in (results.history, errors))
         title = titles.get((row["problem"], row["fingerprint"])) or row["problem"]
@@ -116,7 +117,7 @@ def split_groups(results: Results) -> list[Group]:
 
 def _departures(row: pd.Series) -> dict[str, Any]:
     """The settings that are not the paper's."""
-    return {key: row[key] for key in PAPER_SETTINGS if (key, row[key]) not in _UNTAGGED}
+    return {key: row[key] for key, usual in PAPER_SETTINGS.items() if row[key] != usual}
 
 
 def _firsts(rows: list[pd.Series], versions: pd.Series) -> dict[Any, dict[int, pd.Series]]:
@@ -160,8 +161,10 @@ def describe_settings(runs: pd.DataFrame, tags: dict[str, Any]) -> str:
     counts = runs.groupby(["method", "ell", "n", "tol"]).size()
     reps = f"{counts.min()} to {counts.max()}" if counts.nunique() > 1 else str(counts.max())
     parts = [_computed(row["function"], row["t"], row["shift"])]
-    parts += [f"n = {row['n']}"] * (runs["n"].nunique() == 1)
-    parts += [f"tolerance {row['tol']:g}"] * (runs["tol"].nunique() == 1)
+    if runs["n"].nunique() == 1:
+        parts.append(f"n = {row['n']}")
+    if runs["tol"].nunique() == 1:
+        parts.append(f"tolerance {row['tol']:g}")
     parts += [f"{reps} repetition{'' if reps == '1' else 's'}"]
     parts += [
         f"{key.replace('_', '-')} {value}"
@@ -179,3 +182,30 @@ def _computed(function: str, t: complex, shift: complex) -> str:
     ('exp(−A)b', 'inv(2A − 0.01I)b')
     """
     return formula(function, t, shift).replace("-", "−") + "b"
+
+
+def title_lines(group: Group, settings: str) -> tuple[str, str]:
+    """The problem, and under it ``settings``, which begin with the formula."""
+    if _is_the_papers(group):  # its title has the formula, in the paper's letters
+        return _in_the_paper()[group.problem], settings.partition(", ")[2]
+    return group.title, settings
+
+
+def _is_the_papers(group: Group) -> bool:
+    """At any n. A user's problem may share the name, and a flag may have changed f or b."""
+    if group.problem not in _in_the_paper():
+        return False
+    row = group.solves.iloc[0]
+    try:
+        return bool(find_problem(group.problem, n=int(row["n"])).fingerprint == row["fingerprint"])
+    except InputError:
+        return False
+
+
+@cache
+def _in_the_paper() -> dict[str, str]:
+    configs, titles = shipped_folder("configs"), {}
+    for path in (configs / "claims").glob("*.toml"):
+        about, name = read_toml(path), read_toml(configs / path.name)["problem"]
+        titles[name] = f"{about['title']}, the problem of the paper's {about['place']}"
+    return titles

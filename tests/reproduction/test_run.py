@@ -10,13 +10,12 @@ from rbk_cli.cli.main import main
 from rbk_cli.errors import RunError
 from rbk_cli.gallery.datasets import DATASETS
 from rbk_cli.gallery.registry import find_problem
-from rbk_cli.reproduction import counts, rivals, stopwatch, studies
-from rbk_cli.reproduction import product_cost as products
 from rbk_cli.reproduction import run as reproduce
+from rbk_cli.reproduction import stopwatch, studies
 from rbk_cli.reproduction.claims.data import paper_experiments
 from rbk_cli.reproduction.claims.judge import Side
-from rbk_cli.reproduction.processes import solves_in_a_fresh_process
 from rbk_cli.reproduction.saved_tables import PRODUCTS, STEPS, STUDIES
+from rbk_cli.reproduction.studies import solves_in_a_fresh_process
 from rbk_cli.shipped import shipped_folder
 from rbk_cli.store.machine import describe_environment, environment_key
 from rbk_cli.sweeps.config import Sweep, load_config
@@ -37,19 +36,18 @@ def test_each_config_is_a_valid_sweep_of_15_repetitions(path):
 def offline(tmp_path, monkeypatch):
     """A short paper of two configs, whose network can only be sought at a closed local port."""
     configs = tmp_path / "configs"
-    (configs / "expected").mkdir(parents=True)
-    (configs / "expected/ci.toml").write_text("[fig3-shaw]\n")
+    configs.mkdir()
     (configs / "fig.toml").write_text('problem = "shaw"\nmethod = "rcbl"\nell = "1,15"\n')
     (configs / "table.toml").write_text('problem = "internet"\nell = 3\n')
     monkeypatch.setattr(reproduce, "shipped_folder", lambda _: configs)
     monkeypatch.setitem(reproduce.DENSE_N, "ci", (64,))
     monkeypatch.setattr(memory, "available_bytes", lambda: 10**9)
     small = [Sweep("decay-geometric", "rcbl", ell="1,3", reps=1, n=200)]
-    monkeypatch.setattr(studies, "decay_sweeps", lambda: small)
+    monkeypatch.setattr(studies, "decay_solves", lambda: studies._swept(small))
     monkeypatch.setattr(studies, "_SEED_COUNT", 1)
-    monkeypatch.setattr(counts, "_DECAY_SIZES", (200, 400))
+    monkeypatch.setattr(studies, "_DECAY_SIZES", (200, 400))
     monkeypatch.setattr(reproduce, "CI_N", 128)
-    monkeypatch.setattr(rivals, "_BLOCK_SIZES", (1, 3))
+    monkeypatch.setattr(studies, "_BLOCK_SIZES", (1, 3))
     monkeypatch.setattr(reproduce, "paper_experiments", lambda: paper_experiments()[2:3])
     monkeypatch.setattr("pooch.os_cache", lambda _: tmp_path / "cache")
     monkeypatch.setenv("RBK_DATA_DIR", str(tmp_path))
@@ -71,7 +69,7 @@ def test_a_missing_network_fails_only_the_strict_check(offline):
     raced = STUDIES.load(offline).query("study == 'rivals' and tol == 1e-8")
     assert set(raced["method"]) == {"rcbl", "sketched", "nystrom-cg"}
     assert (raced["rel_error"] < 1e-6).all()
-    assert "Exponential kernel: " in (offline / "report.md").read_text(encoding="utf-8")
+    assert (offline / "figures/rival_methods.png").is_file()
     assert result.stdout.endswith("not run\nReport: results/ci/report.html\n")
     claims = pd.read_csv(offline / "claims.csv", index_col=["experiment", "id"])["verdict"]
     assert claims["fig3-shaw", "rcbl-steps-1-15"] == "reproduced"
@@ -89,11 +87,17 @@ def test_a_missing_network_fails_only_the_strict_check(offline):
 def test_products_are_timed_once_for_each_shape_and_environment(tmp_path, monkeypatch):
     monkeypatch.setattr(stopwatch, "_BURST_S", 0)
     monkeypatch.setattr(stopwatch, "_MOST_NAPS", 0)
-    specs = [find_problem(name, n=32) for name in ("shaw", "phillips", "baart-sqrt-ones")]
-    products.measure_products(specs[:1], tmp_path, "env-a")
+    small = [
+        replace(one, spec=find_problem(one.spec.name, n=32)) for one in paper_experiments()[1:4]
+    ]
+
+    def measure(experiments, environment):
+        reproduce.run_studies(reproduce._products("ci", experiments), tmp_path, environment)
+
+    measure(small[:1], "env-a")
     first = PRODUCTS.load(tmp_path)
-    products.measure_products(specs, tmp_path, "env-a")
-    products.measure_products(specs[:1], tmp_path, "env-b")
+    measure(small, "env-a")
+    measure(small[:1], "env-b")
     saved = PRODUCTS.load(tmp_path)
     pd.testing.assert_frame_equal(saved.head(len(first)), first)
     assert not saved.duplicated(["matrix", "environment", "kernel", "ell", "rep"]).any()
@@ -102,9 +106,9 @@ def test_products_are_timed_once_for_each_shape_and_environment(tmp_path, monkey
 
 
 def test_each_b_of_the_study_is_that_of_a_sweep_with_its_seed(tmp_path, monkeypatch):
-    monkeypatch.setattr(counts, "_VECTORS", 3)
+    monkeypatch.setattr(studies, "_VECTORS", 3)
     shaw = replace(paper_experiments()[5], cells=Side(("rcbl",), (1,)))
-    found = [row["rdbi"] for row in counts.several_b_solves([shaw], 256)]
+    found = [row["rdbi"] for row in studies.several_b_solves([shaw], 256)]
     sweeps = [Sweep("shaw-inverse", "rcbl", ell=1, reps=1, n=256, seed=seed) for seed in range(3)]
     assert found == list(run_sweeps(sweeps, tmp_path, progress=False)["rdbi"])
     assert len(set(found)) == 3
@@ -120,4 +124,4 @@ def test_a_fresh_process_runs_this_code_wherever_it_starts(tmp_path, monkeypatch
     assert rows.groupby(["method", "ell"]).size().tolist() == [15] * 6
     assert set(rows["environment"]) == {environment_key(describe_environment())}
     with pytest.raises(RunError, match=r"fresh process ended with code 2.*gone\.txt"):
-        solves_in_a_fresh_process([replace(small, spec=replace(small.spec, name="gone.txt"))])
+        next(solves_in_a_fresh_process([replace(small, spec=replace(small.spec, name="gone.txt"))]))
