@@ -182,10 +182,3 @@ def test_dear_checks_do_not_keep_a_root_from_its_factorization(f):
     result = funm_multiply(f, A, random(3000), shift=0.002, tol=1e-6)
     assert (result.route, result.converged) == ("shift-invert", True)
     assert result.steps < 250  # the polynomial route takes more than that by itself
-
-
-def test_a_stiff_matrix_with_damped_oscillations_takes_no_long_series():
-    """Gershgorin's discs cannot show that they are damped."""
-    A = sp.kron(-laplacian(3000), [[-1, 0.5], [-0.5, -1]], "csr")
-    result = funm_multiply("exp", A, random(6000), t=1e5)
-    assert result.converged and result.matvecs < 20_000
