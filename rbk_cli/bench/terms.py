@@ -23,7 +23,7 @@ def measure_terms(quick: bool) -> Iterator[Row]:
     side, nodes, spins = (40, 20_000, 14) if quick else (100, 300_000, 19)
     yield from _compare("Heat, 3-D", grids.heat(side, 3, 0.01).A, 1, float)
     yield from _compare("Heat on a mesh", graphs.mesh_heat(nodes).A, 1, float)
-    yield from _compare("Spin ring", graphs.spin_ring(spins).A, 1, complex)
+    yield from _compare("Spin ring", graphs.spin_quench(spins).A, 1, complex)
     yield from _compare("Network, 64 sources", graphs.network_diffusion(nodes // 3).A, 64, float)
 
 

@@ -37,7 +37,7 @@ def bench(quick: bool, only: tuple[str, ...], jobs: tuple[str, ...], out: Path) 
     """Time rbk beside NumPy and SciPy on this machine.
 
     Prints the tables, and saves bench.csv, bench.md and bench.png in place of earlier ones. The
-    full run needs about an hour on two cores, and 12 GB; keep the machine otherwise idle.
+    full run needs about 20 minutes on two cores, and 12 GB; keep the machine otherwise idle.
     """
     from rbk_cli.bench.page import write_bench_report
     from rbk_cli.bench.run import run_bench

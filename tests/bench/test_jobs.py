@@ -8,7 +8,6 @@ import pytest
 import scipy.linalg as sl
 import scipy.sparse as sp
 from scipy.io import mmread, mmwrite
-from scipy.special import jv
 
 from rbk_cli.bench.jobs import FULL, choose_jobs, dense, graphs, grids, systems
 from rbk_cli.bench.jobs.job import registered
@@ -24,14 +23,11 @@ SMALL = [
     (grids.inverse_root, 7, 2),
     (grids.convection_diffusion, 4, (9, -3, 1), 0.02),
     (grids.birth_death, 70, 9, 5),
-    (grids.birth_death, 70, 6, 0.7, 12),
-    (grids.birth_death, 31, 0, 2, 30),
     (grids.wave_packet, 80, 3),
-    (grids.quantum_walk, 30, 40),
     (grids.olmstead, 20, 0.5),
     (dense.matern_root, 50),
     (dense.small_dense, 6, 9),
-    (grids.short_step, 30, 0.5),
+    (grids.short_step, 30),
     (registered, "shaw", 32),
     (grids.olmstead, 20, 1, "sqrt"),
     (grids.olmstead, 20, 1, "log"),
@@ -39,12 +35,9 @@ SMALL = [
     (dense.kriging, 60, "Matérn"),
     (dense.regularization, 40),
     (systems.stokes, 5),
-    (systems.badly_scaled, 6),
-    (graphs.weighted_tree, 50, -0.001),
     (graphs.mesh_heat, 70, -3),
     (graphs.network_diffusion, 60, 7),
     (graphs.network_ranking, 60),
-    (graphs.spin_ring, 6),
     (graphs.spin_quench, 5, 20, 7),
 ]
 
@@ -70,14 +63,17 @@ def test_one_wrong_column_or_time_makes_a_result_wrong():
         assert np.isnan(worst_error(job, x))
 
 
-def test_the_stiff_tree_keeps_its_heat():
-    job = graphs.weighted_tree(500)
-    assert abs(job.reference.sum() - job.b.sum()) < 1e-9 * abs(job.b).sum()
+def test_a_network_is_judged_entry_by_entry():
+    job = graphs.network_ranking(300, t=4)
+    x = job.reference.copy()
+    x[x.argmin()] *= 2
+    assert np.linalg.norm(x - job.reference) < 0.01 * np.linalg.norm(x)
+    assert worst_error(job, x) == pytest.approx(1)
 
 
 def test_the_ring_is_the_sum_of_its_spin_operators():
     H, pauli = (
-        graphs.spin_ring(4).A.toarray(),
+        graphs.spin_quench(4).A.toarray(),
         [[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], np.diag([1, -1])],
     )
 
@@ -106,17 +102,10 @@ def test_jobs_are_chosen_by_a_name_or_a_part_of_one():
 def test_a_matrix_that_is_not_shipped_is_read_or_said_to_be_missing(tmp_path, monkeypatch):
     monkeypatch.setenv("RBK_TEST_DATA", str(tmp_path))
     with pytest.raises(DataUnavailable, match=r"matrices/two\.mtx"):
-        systems.from_collection("sqrt", "two")
+        systems.from_collection("two")
     (tmp_path / "matrices").mkdir()
     mmwrite(tmp_path / "matrices" / "two.mtx", sp.coo_array([[4.0, 5], [0, 9]]))
-    np.testing.assert_allclose(systems.from_collection("sqrt", "two").reference, [3, 3])
-    np.testing.assert_allclose(systems.from_collection("inv", "two").reference, [1 / 9, 1 / 9])
-
-
-def test_a_quantum_walk_far_from_the_ends_is_a_bessel_function():
-    distance = abs(np.arange(3000) - 1500)
-    x = (-1j) ** (distance % 4) * jv(distance, 1200)
-    assert worst_error(grids.quantum_walk(3000, 600), x) < 1e-11
+    np.testing.assert_allclose(systems.from_collection("two").reference, [1 / 9, 1 / 9])
 
 
 def test_the_olmstead_model_is_the_published_matrix():

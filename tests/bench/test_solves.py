@@ -131,9 +131,9 @@ def test_quspin_is_called_stopped_if_only_a_loose_tolerance_ends_in_time(monkeyp
 def test_the_command_runs_only_the_named_job(tmp_path, monkeypatch):
     monkeypatch.setattr("rbk_cli.bench.solves._ROUNDS", (2, 2))
     monkeypatch.delenv("RBK_TEST_DATA", raising=False)
-    done = CliRunner().invoke(main, ["bench", "--job", "tiny", "--out", str(tmp_path)])
+    done = CliRunner().invoke(main, ["bench", "--job", "small", "--out", str(tmp_path)])
     saved = rows.read_rows(tmp_path)
-    assert done.exit_code == 0 and set(saved.case) == {"Tiny dense"}
+    assert done.exit_code == 0 and set(saved.case) == {"Small dense"}
     ours = saved[saved.contender == rows.RBK].iloc[0]
     assert ours.fastest <= ours.seconds <= ours.upper_quartile
     for word, message in [("nnc1374", "nothing was saved"), ("nonesuch", "unknown job")]:
@@ -143,7 +143,7 @@ def test_the_command_runs_only_the_named_job(tmp_path, monkeypatch):
 
 
 def test_a_race_has_a_right_row_for_each_solver():
-    found = {row.contender: row for row in race("tiny", small_dense(30), 60)}
+    found = {row.contender: row for row in race("small", small_dense(30), 60)}
     for contender in (rows.RBK, rows.EXPM_MULTIPLY, rows.KRYLOV_TUNED, "expm"):
         assert found[contender].outcome == "right"
         assert found[contender].rel_error <= 1e-8
@@ -168,7 +168,7 @@ def test_the_search_is_cut_short_only_where_it_could_not_win(
     monkeypatch.setattr("rbk_cli.bench.solves._plain_peers", lambda *_: peer_trials)
     monkeypatch.setattr("rbk_cli.bench.solves._retimed", lambda trials: trials)
     monkeypatch.setattr(KrylovSearch, "tuned", tuned)
-    list(race("tiny", JOB, 10))
+    list(race("small", JOB, 10))
     assert limits == [limit]
 
 
@@ -195,7 +195,7 @@ def test_scipy_gets_one_blas_thread_on_a_small_job(monkeypatch, tmp_path):
         return {rows.EIGH: solve}
 
     monkeypatch.setattr("rbk_cli.bench.peers.direct_solvers", dense)
-    monkeypatch.setattr("rbk_cli.bench.jobs.QUICK", {"tiny": lambda: JOB})
+    monkeypatch.setattr("rbk_cli.bench.jobs.QUICK", {"small": lambda: JOB})
     monkeypatch.setattr("rbk_cli.bench.solves._ROUNDS", (1, 1))
     done = CliRunner().invoke(
         main, ["bench", "--quick", "--only", "solves", "--out", str(tmp_path)]

@@ -1,4 +1,4 @@
-"""Jobs on irregular sparse matrices: trees, meshes, networks and spin chains."""
+"""Jobs on irregular sparse matrices: meshes, networks and spin chains."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,17 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import Delaunay
 
-from rbk_cli.bench.jobs.job import SEED, BenchJob, gaussian, registered, unit_vector
-from rbk_cli.bench.jobs.references import by_bessel, by_contour, by_taylor
-
-
-def weighted_tree(n: int, t: float = -10.0) -> BenchJob:
-    """exp(tL)b for the Laplacian of a binary tree whose weights range from 1 to 1e6."""
-    children = np.arange(1, n)
-    weights = 10 ** np.random.default_rng(SEED).uniform(0, 6, n - 1)
-    upper = sp.coo_array((weights, _narrow((children - 1) // 2, children)), (n, n))
-    L, b = _laplacian(upper + upper.T), gaussian(n)
-    return BenchJob("exp", L, b, partial(by_contour, L, t, b), t, tol=1e-8)
+from rbk_cli.bench.jobs.job import SEED, BenchJob, registered, unit_vector
+from rbk_cli.bench.jobs.references import by_bessel, by_taylor
 
 
 def mesh_heat(n: int, t: float = -500.0) -> BenchJob:
@@ -56,14 +47,8 @@ def _communicability(A: sp.csr_array, t: float, shift: complex = 0.0) -> BenchJo
     return BenchJob("exp", A, b, exact, t, shift, by_entry=True)
 
 
-def spin_ring(spins: int, time: float = 10.0) -> BenchJob:
-    """exp(−i·time·H)b for a Heisenberg ring in a random field, and a random complex b."""
-    H = _heisenberg(spins)
-    return _hermitian_job(H, gaussian(2 * 2**spins).view(complex), -1j * time, _gershgorin(H))
-
-
 def spin_quench(spins: int, time: float = 20.0, count: int = 201) -> BenchJob:
-    """The same ring from the state of alternating spins, at ``count`` times from 0."""
+    """A Heisenberg ring in a random field, from alternating spins, at ``count`` times from 0."""
     H, alternating = _heisenberg(spins), sum(2**k for k in range(0, spins, 2))
     times = -1j * np.linspace(0, time, count)
     return _hermitian_job(H, unit_vector(2**spins, alternating), times, _gershgorin(H))

@@ -52,21 +52,16 @@ def convection_diffusion(side: int, velocity: tuple[float, ...], t: float) -> Be
     return BenchJob("exp", on_grid(lines), b, exact, t)
 
 
-def birth_death(states: int, birth: float, t: float, start: int = 0) -> BenchJob:
+def birth_death(states: int, birth: float, t: float) -> BenchJob:
     """The law at time t of a count that rises at the rate ``birth`` and falls from k at the rate k.
 
-    The survivors of ``start`` are binomial and the newcomers Poisson, as long as births leave the
-    last state out of reach.
+    From 0 it is Poisson's, as long as births leave the last state out of reach.
     """
     k = np.arange(states, dtype=float)
     up, down = np.full(states - 1, float(birth)), k[1:]
     A = sp.diags_array([up, -k - np.append(up, 0), down], offsets=(-1, 0, 1), format="csr")
-
-    def exact() -> np.ndarray:
-        survivors = stats.binom.pmf(k, start, math.exp(-t))
-        return np.convolve(survivors, stats.poisson.pmf(k, -birth * math.expm1(-t)))[:states]
-
-    return BenchJob("exp", A, unit_vector(states, start), exact, t)
+    exact = partial(stats.poisson.pmf, k, -birth * math.expm1(-t))
+    return BenchJob("exp", A, unit_vector(states, 0), exact, t)
 
 
 def wave_packet(n: int, time: float, spring: float = 0.02, radius: float = 40.0) -> BenchJob:
@@ -80,13 +75,6 @@ def wave_packet(n: int, time: float, spring: float = 0.02, radius: float = 40.0)
         return modes @ (np.exp(-1j * time * energies) * (packet @ modes))
 
     return BenchJob("exp", H, packet, exact, -1j * time)
-
-
-def quantum_walk(n: int, t: float) -> BenchJob:
-    """exp(tA)b for the skew-Hermitian A = −i·tridiag(1, 0, 1), from the middle site."""
-    b = unit_vector(n, n // 2)
-    exact = partial(_by_sines, lambda z: np.exp(-1j * t * (z / (n + 1) ** 2 + 2)), b, n, 1)
-    return BenchJob("exp", -1j * tridiagonal(n, 1, 0, 1), b, exact, t)
 
 
 def olmstead(
@@ -112,9 +100,9 @@ def olmstead(
     return BenchJob(f, A, b, exact, t)
 
 
-def short_step(n: int, drift: float = 0.0) -> BenchJob:
-    """exp(A)b for A = tridiag(1 + drift, −2, 1 − drift): one step of an exponential integrator."""
-    A, b = tridiagonal(n, 1 + drift, -2, 1 - drift), gaussian(n)
+def short_step(n: int) -> BenchJob:
+    """exp(A)b for A = tridiag(1, −2, 1): one step of an exponential integrator."""
+    A, b = tridiagonal(n, 1, -2, 1), gaussian(n)
     return BenchJob("exp", A, b, partial(by_taylor, A, b))
 
 

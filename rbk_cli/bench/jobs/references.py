@@ -11,7 +11,6 @@ from scipy.special import ive
 from rbk_cli.gallery.reference.functions import reference_function
 
 _REFINEMENTS = 3
-_NODES = 32  # on the contour. The error falls as 2.85^(−nodes), to the rounding level here
 
 
 def by_taylor(A: Any, b: np.ndarray, norm: float | None = None) -> np.ndarray:
@@ -40,20 +39,6 @@ def by_bessel(H: Any, interval: tuple[float, float], t: complex, b: np.ndarray) 
         x = x + 2 * weight * current
         previous, current = current, 2 * (H @ current - centre * current) / radius - previous
     return np.exp(t * centre + abs(z.real)) * x
-
-
-def by_contour(A: Any, t: float, b: np.ndarray) -> np.ndarray:
-    """exp(tA)b for real A and b, where tA has no eigenvalue off the negative axis, however stiff.
-
-    It is Cauchy's integral by the midpoint rule, on the parabola of Trefethen, Weideman and
-    Schmelzer, "Talbot quadratures and rational approximations", BIT 46 (2006).
-    """
-    x, tA = np.zeros(len(b)), A.astype(np.longdouble) * t
-    for angle in np.pi * np.arange(1, _NODES, 2) / _NODES:  # the lower half is their conjugate
-        z = _NODES * (0.1309 - 0.1194 * angle**2 + 0.25j * angle)
-        slope = 0.25j - 2 * 0.1194 * angle
-        x += 2 * (np.exp(z) * slope * by_refinement(z * sp.eye_array(len(b)) - tA, b)).imag
-    return x
 
 
 def by_refinement(A: Any, b: np.ndarray) -> np.ndarray:
