@@ -35,14 +35,19 @@ _BYTES_PER_POINT = 600  # of the largest grid: A, and a basis of some 50 vectors
 def measure_scaling(quick: bool) -> Iterator[Row]:
     small, large = (100**2, 316**2) if quick else (1000**2, 2000**2)
     require_memory(_BYTES_PER_POINT * large, "the scaling benchmark", "Use --quick.")
-    for name, n in [("shaw-inverse", 2048)] + [("laplacian", small)] * (not quick):
+    first_calls, grids = (
+        [("shaw-inverse", 2048)],
+        [(small, -10, {}), (large, -10, dict[str, int]())],
+    )
+    if not quick:
+        first_calls += [("laplacian", small)]
+        grids += [(small, -1200, {}), (small, -1200, {"max_basis": 10})]
+    for name, n in first_calls:
         with tempfile.TemporaryDirectory() as cache:
             for state in ("compiling", "from the cache"):
                 yield _apart(_first_call, f"{name}: first call, {state}", name, n, cache)
-    for n, t in [(small, -10), (large, -10)] + [(small, -1200)] * (not quick):
-        yield _apart(_heat, n, t)
-    if not quick:
-        yield _apart(_heat, small, -1200, max_basis=10)
+    for n, t, options in grids:
+        yield _apart(_heat, n, t, **options)
     yield from _on_disk(2048 if quick else 10_000)
 
 

@@ -56,7 +56,8 @@ class UndefinedError(InputError):
         self.lasting, self.final = lasting or final, final
         if not f.known:
             cause = "f returned NaN or inf: it overflows, or is undefined at an eigenvalue."
-            cause += " Or the matrix has no basis of eigenvectors." * f.scalar_only
+            if f.scalar_only:
+                cause += " Or the matrix has no basis of eigenvectors."
         elif f.jump and not f.branch_cut:
             cause = (
                 "sign is undefined here: an eigenvalue lies on the imaginary axis, where it jumps."

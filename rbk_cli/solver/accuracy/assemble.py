@@ -166,7 +166,7 @@ def _assembled(task: Task, parts: list[Part], components: int) -> Assembled:
         size = f"its norm is about 1e{top.max() / math.log(10):.0f}"
         raise OutOfRange(f"exp(t·A + shift·I)b overflows double precision: {size}. {remedy}", shift)
     if task.ask.normalize and np.isinf(top).any():
-        where = f" in column {np.isinf(top).any(axis=0).argmax() + 1}" * (top.shape[1] > 1)
+        where = f" in column {np.isinf(top).any(axis=0).argmax() + 1}" if top.shape[1] > 1 else ""
         raise InputError(f"x is zero{where}, so it cannot be normalized to length 1.")
     divisor = top if task.ask.normalize else np.zeros_like(top)
     x, level = _joined(parts, task.op.n, divisor)

@@ -86,7 +86,7 @@ class March:
             # A phi function is far smaller at a shorter time, so it cannot share the terms.
             shared = [
                 stop
-                for stop in ahead[1:] * (not self.flow.order)
+                for stop in ([] if self.flow.order else ahead[1:])
                 if expected_terms(self.box, d * min(stop - time, longest)) < _LONGEST_SHARED
             ]
             goal = max([ahead[0], *shared])
