@@ -5,7 +5,6 @@ import re
 from rbk_cli.errors import InputError
 from rbk_cli.files.readers.market import BANNER
 from rbk_cli.files.source import Source
-from rbk_cli.files.text.decoding import first_characters
 
 FORMATS = ("mtx", "mat", "npy", "npz", "csv", "edges", "gml", "graphml", "gexf", "pajek")
 
@@ -66,7 +65,7 @@ def detect_format(source: Source) -> str | None:
     named = _SUFFIXES.get(source.suffix)
     if named in ("mat", "npy", "npz") and b"\0" in start:
         return named
-    text = first_characters(source)
+    text = source.opening()
     if BANNER.search(text):
         return "mtx"
     for name, pattern in _OPENINGS.items():

@@ -58,3 +58,8 @@ def counted(count: int, noun: str) -> str:
     ('1 edge', '2 edges')
     """
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def excerpt(text: str) -> str:
+    """A piece of a file, quoted and short enough for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -12,13 +12,12 @@ from scipy import sparse
 from rbk_cli.errors import InputError
 from rbk_cli.files.formats import detect_format
 from rbk_cli.files.matrix import read_array
-from rbk_cli.files.matrix_file import row_numbers
+from rbk_cli.files.matrix_file import excerpt, row_numbers
 from rbk_cli.files.readers.adjacency import tidy_label
 from rbk_cli.files.readers.dense import Grid, find_grid, read_grid
 from rbk_cli.files.readers.nodes import plain_numeral
 from rbk_cli.files.readers.pick_array import describe_shape, in_double, require_room
 from rbk_cli.files.text.columns import CellKind
-from rbk_cli.files.text.decoding import excerpt
 from rbk_cli.files.text.formula_guard import unprotect
 from rbk_cli.files.text.headers import is_numbered_header
 from rbk_cli.files.text.table import TextTable, count_rows, sniff_table

@@ -14,8 +14,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from rbk_cli.errors import InputError
-from rbk_cli.files.source import Source
-from rbk_cli.files.text.decoding import MAX_TEXT_BYTES, require_encoding
+from rbk_cli.files.source import MAX_TEXT_BYTES, Source
+from rbk_cli.files.text.decoding import require_encoding
 from rbk_cli.memory import format_bytes
 
 # A packed file may grow to this many bytes, or by this factor if that is more.
@@ -74,7 +74,7 @@ def open_source(path: str | Path, encoding: str | None = None) -> Iterator[Sourc
             source = Source(Path(folder, "pipe"), source.name, member, temporary=True)
             with file.open("rb") as stream:
                 _copy(stream, source.path, MAX_TEXT_BYTES)
-        size = source.path.stat().st_size
+        size = source.size
         limit = min(MAX_TEXT_BYTES, max(FREE_UNPACKED_BYTES, MAX_EXPANSION * size))
         for layer in range(_MAX_LAYERS):
             source = _unpack(source, Path(folder, str(layer)), limit)
@@ -89,7 +89,7 @@ def _unpack(source: Source, target: Path, limit: int) -> Source:
     for magic, decompress in _COMPRESSORS.items():
         if start.startswith(magic):
             with source.path.open("rb") as packed, decompress(packed) as stream:
-                _copy(stream, target, limit, lambda: packed.tell() / source.path.stat().st_size)
+                _copy(stream, target, limit, lambda: packed.tell() / source.size)
             stem = source.name.removesuffix(source.suffix)
             name = stem if source.suffix in _PACKED_SUFFIXES else source.name
             return Source(target, name, source.member, temporary=True)

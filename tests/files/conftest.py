@@ -60,7 +60,7 @@ def edges():
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Make a short file span many blocks."""
-    monkeypatch.setattr("rbk_cli.files.text.decoding.BLOCK_CHARACTERS", 64)
+    monkeypatch.setattr("rbk_cli.files.source.BLOCK_CHARACTERS", 64)
 
 
 @pytest.fixture

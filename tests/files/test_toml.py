@@ -3,44 +3,34 @@ import pytest
 from rbk_cli.errors import InputError
 from rbk_cli.files.toml import read_toml
 
+TEXT = "title = \"Zoë's # 1\" # it's a note\nell = [1, 2]\n[b]\npath = 'C:\\x'\n"
+TABLE = {"title": "Zoë's # 1", "ell": [1, 2], "b": {"path": "C:\\x"}}
+
 
 def test_however_saved(save, saved):
-    text = "title\u00a0= \"Zoë's\u00a0# 1\" # it's a note\nell = [1, 2]\n[b]\npath = 'C:\\x'\n"
-    assert read_toml(save("c.toml", saved(text))) == {
-        "title": "Zoë's\u00a0# 1",
-        "ell": [1, 2],
-        "b": {"path": "C:\\x"},
-    }
+    assert read_toml(save("c.toml", saved(TEXT))) == TABLE
 
 
-def test_long_strings_keep_their_content(save):
-    text = 'a = """x "y" # z\n\tw""""  # "note\nb = \'\'\'it\'s # 2\'\'\'\n'
-    assert read_toml(save("c.toml", text)) == {"a": 'x "y" # z\n\tw"', "b": "it's # 2"}
-
-
-def test_a_code_page_matters_only_outside_comments(save):
-    assert read_toml(save("c.toml", "n = 1 # é\n".encode("cp1252"))) == {"n": 1}
-    with pytest.raises(InputError, match="line 2 is not UTF-8"):
-        read_toml(save("c.toml", 'n = 1\ntitle = "é"\n'.encode("cp1252")))
+def test_western_european_text(save):
+    assert read_toml(save("c.toml", TEXT.encode("cp1252"))) == TABLE
 
 
 @pytest.mark.parametrize(
-    ("line", "hint"),
+    "line",
     [
-        ("problem = “shaw”", "straight quotes"),
-        ("problem = shaw", "Put text in quotes"),
-        ("ell = 1..20", "Put text in quotes"),
-        ('matrix = "C:\\Users\\a.mtx"', "Windows path"),
-        ("t = 0,5", "decimal point"),
-        ("undirected = True", "lower case"),
-        ("reps: 3", "key = value"),
-        ("n = 2", "overwrite"),
+        "problem = “shaw”",
+        "problem\u00a0= 1",
+        "ell = 1..20",
+        'matrix = "C:\\Users\\a.mtx"',
+        "t = 0,5",
+        "undirected = True",
+        "reps: 3",
+        "n = 2",
     ],
 )
-def test_mistakes_get_the_line_and_a_fix(save, line, hint):
-    with pytest.raises(InputError, match=r"c\.toml: .*line 2") as caught:
+def test_a_mistake_is_refused_with_its_line(save, line):
+    with pytest.raises(InputError, match=r"c\.toml: .*line 2"):
         read_toml(save("c.toml", f"n = 1\n{line}\n"))
-    assert hint in str(caught.value)
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,7 @@ def test_archives_have_the_same_limit(save, monkeypatch, pack):
 
 @pytest.mark.parametrize(("name", "size"), [("g.txt", 5 * 10**9), ("g.gml", 3 * 10**8)])
 def test_size_limits(save, name, size):
-    path = save(name, "#\n" * 10**5)
+    path = save(name, "#\n" * 10**6)
     os.truncate(path, size)
     with pytest.raises(InputError, match="past the limit"):
         read_matrix(path)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from rbk_cli.errors import InputError
-from rbk_cli.files.text.decoding import excerpt
+from rbk_cli.files.matrix_file import excerpt
 from rbk_cli.files.text.numbers import parse_number
 
 NO_WEIGHT = "none"

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbk_cli.errors import InputError
-from rbk_cli.files.matrix_file import MatrixFile, NotSquareError
+from rbk_cli.files.matrix_file import MatrixFile, NotSquareError, excerpt
 from rbk_cli.files.readers.adjacency import tidy_label
 from rbk_cli.files.text.columns import CellKind, as_text, estimate_rows, read_columns
-from rbk_cli.files.text.decoding import excerpt
 from rbk_cli.files.text.headers import (
     MISSING,
     TOTAL,
@@ -118,7 +117,7 @@ def _is_header(cells: list[str], rest: list[TextRow]) -> bool:
 def read_grid(table: TextTable, grid: Grid) -> tuple[np.ndarray, list[str] | None]:
     """The numbers, and the labels of their rows."""
     rows = estimate_rows(table.source)
-    count = min(rows * grid.columns, table.source.path.stat().st_size / 2)
+    count = min(rows * grid.columns, table.source.size / 2)
     require_memory(16 * count, f"a table of about {count:.3g} numbers")
     blocks, labels = [], []
     for block in read_columns(table, grid.rows[0].line, grid.kinds):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from rbk_cli.errors import InputError
+from rbk_cli.files.matrix_file import excerpt
 from rbk_cli.files.readers import edge_header as header
 from rbk_cli.files.readers.adjacency import NO_WEIGHT, GraphOptions
-from rbk_cli.files.text.decoding import excerpt
 from rbk_cli.files.text.headers import MISSING, TOTAL, UNNAMED, could_be_node, counts
 from rbk_cli.files.text.numbers import is_number
 from rbk_cli.files.text.table import TextRow, TextTable, cells_in

@@ -7,14 +7,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from rbk_cli.errors import InputError
-from rbk_cli.files.matrix_file import MatrixFile, counted
+from rbk_cli.files.matrix_file import MatrixFile, counted, excerpt
 from rbk_cli.files.readers.adjacency import GraphOptions, Link, adjacency_matrix, attribute_weights
 from rbk_cli.files.readers.edge_header import KONECT, SNAP, skipped
 from rbk_cli.files.readers.edge_layout import Layout, find_layout
 from rbk_cli.files.readers.nodes import Nodes
 from rbk_cli.files.source import Source
 from rbk_cli.files.text.columns import CellKind, as_text, estimate_rows, read_columns
-from rbk_cli.files.text.decoding import excerpt, first_characters
 from rbk_cli.files.text.numbers import is_number
 from rbk_cli.files.text.table import TextRow, TextTable, data_lines, is_data
 from rbk_cli.memory import require_memory
@@ -67,7 +66,7 @@ def read_edges(table: TextTable, options: GraphOptions) -> MatrixFile:
 
 def attribute_delimiter(source: Source) -> str | None:
     """The delimiter, if the first edge ends in a dictionary as networkx writes it."""
-    line = next(filter(is_data, first_characters(source).split("\n")), "")
+    line = next(filter(is_data, source.opening().split("\n")), "")
     found = _ENDS_IN_DICTIONARY.fullmatch(line)
     return found[1] if found else None
 

@@ -24,7 +24,6 @@ from rbk_cli.files.readers.adjacency import (
 )
 from rbk_cli.files.readers.pick_array import import_extra, library_errors
 from rbk_cli.files.source import Source
-from rbk_cli.files.text.decoding import finish_decoding, read_text, require_size
 from rbk_cli.memory import require_memory
 
 MAX_GRAPH_BYTES = 200 * 10**6
@@ -39,10 +38,10 @@ _TRUTH = {"true": True, "1": True, "false": False, "0": False}
 
 
 def read_graph_text(source: Source) -> str:
-    size = source.path.stat().st_size
-    require_size(size, MAX_GRAPH_BYTES)
-    require_memory(_MEMORY_PER_BYTE * size, "reading this graph", "An edge list needs far less.")
-    return finish_decoding(source, read_text(source, MAX_GRAPH_BYTES))
+    source.require_size(MAX_GRAPH_BYTES)
+    need = _MEMORY_PER_BYTE * source.size
+    require_memory(need, "reading this graph", "An edge list needs far less.")
+    return source.text()
 
 
 def read_gml(source: Source, options: GraphOptions) -> MatrixFile:

@@ -7,10 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from rbk_cli.errors import InputError, unknown_name
-from rbk_cli.files.matrix_file import MatrixFile
+from rbk_cli.files.matrix_file import MatrixFile, excerpt
 from rbk_cli.files.source import Source
 from rbk_cli.files.text.columns import Block, CellKind, read_columns
-from rbk_cli.files.text.decoding import excerpt, first_characters
 from rbk_cli.files.text.table import TextTable, count_rows, data_lines, sniff_table
 from rbk_cli.memory import require_memory
 
@@ -68,7 +67,7 @@ def read_market(source: Source, undirected: bool = False) -> MatrixFile:
 
 def _banner_words(source: Source, undirected: bool) -> list[str]:
     """The form, field and symmetry, as the banner states them or as they must be assumed."""
-    if banner := BANNER.search(first_characters(source)):
+    if banner := BANNER.search(source.opening()):
         if banner[1].lower() == "matrix" and len(words := banner[2].lower().split()) > 1:
             return words
     elif starts_with_sizes(table := sniff_table(source)):

@@ -10,10 +10,9 @@ from itertools import count, filterfalse
 import numpy as np
 from scipy import sparse
 
-from rbk_cli.files.matrix_file import IntegerLabels
+from rbk_cli.files.matrix_file import IntegerLabels, excerpt
 from rbk_cli.files.readers.adjacency import tidy_label
 from rbk_cli.files.text.columns import as_text
-from rbk_cli.files.text.decoding import excerpt
 
 _NUMERAL = re.compile(r"[+-]?[0-9]{1,100}(\.[0-9]*)?([eE][+-]?[0-9]{1,2})?")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,100}")

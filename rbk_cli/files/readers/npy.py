@@ -29,7 +29,7 @@ def read_npy(source: Source) -> np.ndarray:
         shape, dtype = _read_header(file)
         _require_numbers(dtype)
         size = prod(shape) * dtype.itemsize
-        if (missing := file.tell() + size - source.path.stat().st_size) > 0:
+        if (missing := file.tell() + size - source.size) > 0:
             raise InputError(f"the file is cut short by {format_bytes(missing)}.")
         if size >= MAPPED_FROM_BYTES and not source.temporary:
             return np.load(source.path, mmap_mode="r", allow_pickle=False)

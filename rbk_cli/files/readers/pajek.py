@@ -8,11 +8,10 @@ import re
 from collections.abc import Iterator
 
 from rbk_cli.errors import InputError
-from rbk_cli.files.matrix_file import MatrixFile
+from rbk_cli.files.matrix_file import MatrixFile, excerpt
 from rbk_cli.files.readers.adjacency import GraphOptions, Link
 from rbk_cli.files.readers.graphs import graph_file, read_graph_text
 from rbk_cli.files.source import Source
-from rbk_cli.files.text.decoding import excerpt
 from rbk_cli.files.text.numbers import NumberReader
 from rbk_cli.files.text.table import TextRow, split_rows
 from rbk_cli.memory import require_memory

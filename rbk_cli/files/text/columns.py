@@ -17,7 +17,6 @@ import numpy as np
 from rbk_cli.errors import InputError
 from rbk_cli.files.matrix_file import counted
 from rbk_cli.files.source import Source
-from rbk_cli.files.text.decoding import text_blocks
 from rbk_cli.files.text.numbers import NumberReader
 from rbk_cli.files.text.table import TextRow, TextTable, is_comment, split_rows
 
@@ -51,7 +50,7 @@ def read_columns(
 ) -> Iterator[Block]:
     """The rows from line ``start`` on. Every number is finite, and no label is empty."""
     reader = NumberReader(comma_is_certain=table.delimiter == ";")
-    for (first, text), (_, more) in pairwise(chain(text_blocks(table.source), [(0, "")])):
+    for (first, text), (_, more) in pairwise(chain(table.source.blocks(), [(0, "")])):
         if first < start:
             text = "".join(text.split("\n", start - first)[start - first :])
             first = start
@@ -84,7 +83,7 @@ def as_text(labels: np.ndarray) -> list[str]:
 
 def estimate_rows(source: Source) -> float:
     """About how many lines the file has, from its size and a sample."""
-    size = source.path.stat().st_size
+    size = source.size
     with source.path.open("rb") as file:
         file.seek(max(0, size // 2 - 2**19))
         middle = file.read(2**20)

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from rbk_cli.errors import InputError
-from rbk_cli.files.text.decoding import excerpt
+from rbk_cli.files.matrix_file import excerpt
 
 # float() takes 1_0 for 10, so the underscore is spoiled.
 _SPELLINGS = str.maketrans("−－．,dD_", "--..ee?")

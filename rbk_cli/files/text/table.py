@@ -9,8 +9,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from rbk_cli.errors import InputError
+from rbk_cli.files.matrix_file import excerpt
 from rbk_cli.files.source import Source
-from rbk_cli.files.text.decoding import excerpt, text_blocks
 from rbk_cli.files.text.numbers import is_number
 
 _SAMPLE_ROWS = 200
@@ -84,7 +84,7 @@ def _opening(source: Source) -> list[str]:
     """The first lines, with enough data among them to judge the table."""
     lines: list[str] = []
     data: list[str] = []
-    for _, block in text_blocks(source):
+    for _, block in source.blocks():
         lines += (new := block.split("\n")[:-1])
         data += islice(filter(is_data, new), _SAMPLE_ROWS)
         if len(data) >= _SAMPLE_ROWS or sum(map(len, data)) > _SAMPLE_CHARACTERS:
@@ -98,7 +98,7 @@ def is_data(line: str) -> bool:
 
 def data_lines(source: Source) -> Iterator[tuple[int, str]]:
     """Each line that is neither blank nor a comment, trimmed, with its number."""
-    for first, block in text_blocks(source):
+    for first, block in source.blocks():
         for line, text in enumerate(block.split("\n"), first):
             if is_data(text):
                 yield line, text.strip()

@@ -1,8 +1,11 @@
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from rbk_cli.errors import InputError
 from rbk_cli.files.matrix import read_matrix
 from rbk_cli.files.rhs import read_rhs
+from rbk_cli.files.text.decoding import decode
 
 GRAPHS = {
     "g.csv": "source;target\r\n{0};{1}\r\n",
@@ -15,11 +18,9 @@ GRAPHS = {
 
 
 @pytest.mark.parametrize("name", GRAPHS)
-def test_western_labels_are_read_with_a_note(save, edges, name):
+def test_western_labels(save, edges, name):
     path = save(name, GRAPHS[name].format("Zoë", "Œuvre’s").encode("cp1252"))
     assert edges(path) == {("Zoë", "Œuvre’s"): 1}
-    (note,) = (text for text in read_matrix(path).notices if "cp1252" in text)
-    assert "--encoding" in note
 
 
 @pytest.mark.parametrize("name", GRAPHS)
@@ -39,30 +40,34 @@ def test_a_byte_order_mark_outranks_the_named_encoding(save, edges):
         }
 
 
-def test_joined_files_in_two_encodings_share_their_nodes(save, edges, small_blocks):
-    path = save("g.txt", "Zoë a\n".encode() * 30 + "b Zoë\n".encode("cp1252"))
-    assert set(edges(path)) == {("Zoë", "a"), ("b", "Zoë")}
-    assert "line 31 has 'b Zoë'" in read_matrix(path).notices[0]
+@given(
+    st.text("ab1 ,;éë×µ€’ŒМ東−😀", max_size=12),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]),
+)
+def test_short_unicode_is_never_garbled(text, encoding):
+    assert decode(f"a,{text}\n".encode(encoding)) == f"a,{text}\n"
 
 
-def test_bytes_in_a_comment_do_not_matter(save):
-    assert read_matrix(save("g.txt", b"# \x81\xe9\n1 2\n"), encoding="utf-8").notices == ()
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+@pytest.mark.parametrize("padding", range(4))
+def test_the_first_accent_may_come_late(save, edges, monkeypatch, encoding, padding):
+    monkeypatch.setattr("rbk_cli.files.source._SAMPLE_BYTES", 16)
+    text = "a b\n" * 11 + " " * padding + "éé€ b\n"
+    assert set(edges(save("g.txt", text.encode(encoding)))) == {("a", "b"), ("éé€", "b")}
 
 
 def test_labels_of_a_right_hand_side(save):
-    notes = []
     path = save("b.csv", "node;b\nZoë;2\nb;1\n".encode("cp1252"))
-    assert read_rhs(path, 2, ["b", "Zoë"], notify=notes.append).tolist() == [1, 2]
-    assert "cp1252" in notes[0]
+    assert read_rhs(path, 2, ["b", "Zoë"]).tolist() == [1, 2]
     assert read_rhs(path, 2, ["b", "Zoл"], encoding="cp1251").tolist() == [1, 2]
 
 
 @pytest.mark.parametrize(
     ("encoding", "message"),
     [
-        (None, "line 2 is not UTF-8 .*0x81.*--encoding"),
-        ("ascii", "line 2 is not ASCII"),
-        ("utf-16", "not valid utf-16"),
+        (None, "not text.*--encoding"),
+        ("ascii", "not text in ascii"),
+        ("utf-16", "not text in utf-16"),
         ("klingon", "unknown encoding"),
         ("hex", "unknown encoding"),
     ],
