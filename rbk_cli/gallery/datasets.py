@@ -5,33 +5,34 @@ Whatever its origin, a file is used only if it has the recorded sha256.
 
 import gzip
 import os
-import socket
-import ssl
 import tarfile
 import zlib
 from dataclasses import dataclass
 from functools import partial
 from io import BytesIO
 from pathlib import Path
-from time import sleep
 
 import pooch
 import requests
+from requests.adapters import HTTPAdapter, Retry
 
-from rbk_cli.errors import RunError, find_cause
+from rbk_cli.errors import RunError
 
 CONNECT_S = 8.0  # short, since behind a firewall that drops packets this is the whole wait
 TIMEOUT_S = 30.0  # for each silence of a server that has been reached
-_PAUSES_S = (1, 3)  # before the second attempt and the third
-_BUSY = (408, 429, 500, 502, 503, 504)  # statuses that may pass by themselves
+# A busy server or a dropped request is tried again. A user who is offline is told at once.
+RETRY = Retry(
+    total=2,
+    connect=0,
+    other=0,
+    status_forcelist=(408, 429, 500, 502, 503, 504),
+    backoff_factor=1.5,
+    respect_retry_after_header=False,  # it may ask for hours
+)
 
 
 class DataUnavailable(RunError):
     """A network's file is not here and cannot be fetched. The message gives the remedy."""
-
-
-class _DownloadFailed(Exception):
-    """The message is the reason."""
 
 
 @dataclass(frozen=True)
@@ -79,10 +80,8 @@ def fetch(dataset: Dataset) -> Path:
         return Path(
             pooch.retrieve(dataset.url, dataset.sha256, dataset.file, cache, None, downloader)
         )
-    except _DownloadFailed as error:
+    except OSError as error:  # as are all of requests' own exceptions
         reason = str(error)
-    except OSError as error:
-        reason = f"the cache cannot be written: {error.strerror or error}"
     except ValueError:
         reason = "what arrived is not the published file"
     places = f"RBK_DATA_DIR ({folder}) or the cache" if folder else "the cache"
@@ -92,7 +91,12 @@ def fetch(dataset: Dataset) -> Path:
 
 def _download(member: str | None, url: str, output_file: str, _pooch: object) -> None:
     """A pooch downloader that also unpacks, so that pooch checks and keeps the unpacked file."""
-    content = _receive(url)
+    with requests.Session() as session:
+        for scheme in ("http://", "https://"):
+            session.mount(scheme, HTTPAdapter(max_retries=RETRY))
+        response = session.get(url, timeout=(CONNECT_S, TIMEOUT_S))
+    response.raise_for_status()
+    content = response.content
     try:
         if content.startswith(b"\x1f\x8b"):  # a Content-Encoding has been undone already
             content = gzip.decompress(content)
@@ -103,57 +107,6 @@ def _download(member: str | None, url: str, output_file: str, _pooch: object) ->
     except (gzip.BadGzipFile, zlib.error, EOFError, tarfile.TarError, KeyError) as error:
         raise ValueError("damaged archive") from error
     Path(output_file).write_bytes(content)
-
-
-def _receive(url: str) -> bytes:
-    """The server's answer. A busy server or a broken connection is tried again."""
-    pauses = list(_PAUSES_S)
-    while True:
-        try:
-            response = requests.get(url, timeout=(CONNECT_S, TIMEOUT_S))
-            response.raise_for_status()
-            return response.content
-        except OSError as error:  # as are all of requests' own exceptions
-            reason, may_pass = _diagnose(error)
-            if not may_pass:
-                raise _DownloadFailed(reason) from error
-            if not pauses:
-                raise _DownloadFailed(f"{reason}, after {len(_PAUSES_S) + 1} attempts") from error
-            pause = min(max(pauses.pop(0), _retry_after(error)), TIMEOUT_S)
-        pooch.get_logger().info("Trying again in %g s: %s.", pause, reason)
-        sleep(pause)
-
-
-def _diagnose(error: OSError) -> tuple[str, bool]:
-    """The reason in words, and whether it may pass within seconds."""
-    if isinstance(error, requests.HTTPError) and error.response is not None:
-        status = error.response.status_code
-        return f"the server answered with status {status}", status in _BUSY
-    if refused := find_cause(error, ssl.SSLCertVerificationError):
-        advice = "if your network has an authority of its own, set REQUESTS_CA_BUNDLE to its file"
-        return f"the certificate was not accepted: {refused.verify_message}; {advice}", False
-    if isinstance(error, requests.exceptions.ProxyError):
-        return "no connection to the proxy, or none through it", False
-    if isinstance(error, requests.ConnectTimeout):
-        return f"no connection within {CONNECT_S:g} s", False
-    if isinstance(error, requests.Timeout) or find_cause(error, TimeoutError):
-        return "the server was reached, but then stayed silent for too long", False
-    if find_cause(error, socket.gaierror):
-        return "no connection: the server's name cannot be looked up", False
-    broken = (ConnectionResetError, ConnectionAbortedError, ssl.SSLEOFError)
-    cut_short = isinstance(error, requests.exceptions.ChunkedEncodingError)
-    if cut_short or any(find_cause(error, kind) for kind in broken):
-        return "the connection broke off", True
-    if insecure := find_cause(error, ssl.SSLError):
-        return f"no secure connection: {insecure.reason}", False
-    return "no connection" if isinstance(error, requests.ConnectionError) else str(error), False
-
-
-def _retry_after(error: OSError) -> int:
-    """The seconds that the server asks us to wait, or 0."""
-    response = getattr(error, "response", None)
-    asked = "" if response is None else response.headers.get("Retry-After", "")
-    return int(asked) if asked.isdecimal() else 0
 
 
 def _unavailable(dataset: Dataset, cause: str, folder: Path) -> DataUnavailable:
