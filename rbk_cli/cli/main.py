@@ -1,11 +1,12 @@
 """The ``rbk`` command group, and the translation of exceptions into exit codes."""
 
+import io
+import sys
 from importlib import import_module
 from typing import Any, NoReturn
 
 import click
 
-from rbk_cli.cli.console import spell_out_missing_symbols
 from rbk_cli.errors import InputError, RunError
 from rbk_cli.memory import start_blas_within_limit
 from rbk_cli.version import __version__
@@ -21,7 +22,9 @@ class _Commands(click.Group):
     """Each command is the function of its name in the module of its name."""
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
-        spell_out_missing_symbols()
+        for stream in (sys.stdout, sys.stderr):  # their encoding may lack ℓ, ≤ or a user's letters
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="namereplace")
         return super().main(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:

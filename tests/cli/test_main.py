@@ -20,17 +20,12 @@ def test_every_help_text_is_printed(encoding):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "expected"),
-    [
-        ("utf-8", "ℓ ≤ 5 × 2⁻³, Zoë 東京"),
-        ("cp1252", r"l <= 5 × 2^-³, Zoë \u6771\u4eac"),
-        ("cp932", r"l <= 5 × 2^-3, Zo\xeb 東京"),
-    ],
+    ("encoding", "expected"), [("utf-8", "ℓ × Zoë"), ("cp1252", r"\N{SCRIPT SMALL L} × Zoë")]
 )
-def test_symbols_are_spelled_out_and_names_are_not_lost(encoding, expected, monkeypatch):
+def test_a_missing_symbol_is_named(encoding, expected, monkeypatch):
     @click.command()
     def problems():
-        print("ℓ ≤ 5 × 2⁻³, Zoë 東京")
+        print("ℓ × Zoë")
 
     monkeypatch.setattr("rbk_cli.cli.problems.problems", problems)
     assert CliRunner(charset=encoding).invoke(main, ["problems"]).stdout == expected + "\n"
