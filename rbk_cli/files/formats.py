@@ -35,7 +35,6 @@ _UNSUPPORTED = (
         "hb|rb|[rcp][suhzr][ae]",
         _AS_MARKET,
     ),
-    ("workbooks", rb"\xd0\xcf\x11\xe0", "xls[xmb]?|ods|numbers", "Save the sheet as CSV."),
     ("Octave's text format", rb"# Created by Octave", "", "In Octave, use save -v7."),
     ("plain HDF5", rb"\x89HDF", "h5|hdf5", _AS_ARRAY),
     ("PETSc's binary format", rb"(\0{4})?\0\x12\x7b[\x4e\x50]", "petsc", _AS_MARKET_IN_PETSC),
@@ -55,6 +54,8 @@ _UNSUPPORTED = (
 
 def detect_format(source: Source) -> str | None:
     """One of FORMATS, or None for a table whose content must decide."""
+    if source.delimiter:
+        return None
     start = source.start()
     for magic, name in _MAGIC.items():
         if start.startswith(magic) and b"\0" in start:

@@ -7,11 +7,10 @@ from rbk_cli.errors import InputError, unknown_name
 from rbk_cli.files.formats import FORMATS, detect_format
 from rbk_cli.files.matrix_file import MatrixFile, NotSquareError
 from rbk_cli.files.readers.adjacency import NO_WEIGHT, GraphOptions, graph_options
-from rbk_cli.files.readers.dense import could_be_edges, is_dense, read_dense
-from rbk_cli.files.readers.edge_header import declares_edges
+from rbk_cli.files.readers.dense import is_crossed, is_dense, read_dense
 from rbk_cli.files.readers.edges import (
     attribute_delimiter,
-    is_sif,
+    declares_edges,
     read_attributed_edges,
     read_edges,
     read_sif,
@@ -23,16 +22,14 @@ from rbk_cli.files.readers.npy import read_npy, read_npz
 from rbk_cli.files.readers.pajek import read_pajek
 from rbk_cli.files.readers.pick_array import describe_shape
 from rbk_cli.files.source import Source
-from rbk_cli.files.text.table import sniff_table
+from rbk_cli.files.text.cells import read_cells
+from rbk_cli.files.text.numbers import could_be_node
+from rbk_cli.files.text.table import find_table
 from rbk_cli.files.unpack import open_source
 from rbk_cli.kernels.checks import is_hermitian
 from rbk_cli.memory import require_memory
 
 _GRAPH_READERS = {"gml": read_gml, "graphml": read_graphml, "gexf": read_gexf, "pajek": read_pajek}
-_IF_EDGES = (
-    "If it is an edge list, pass --columns SOURCE,TARGET and --weight COLUMN or none, "
-    "by name or by number from 1."
-)
 
 
 def read_matrix(
@@ -66,7 +63,7 @@ def read_matrix(
     A record with these fields
         ``A`` is an array or a ``csr_array`` in double precision, or the memory map of a large .npy
         file. ``labels`` names its rows, or is None. ``format`` is the file's format. ``notices``
-        describes each guess that was made. ``first_edge`` shows how the first edge of a table was
+        says what was skipped or merged. ``first_edge`` shows how the first edge of a table was
         understood.
     """
     return read_file(path, format, encoding, graph_options(undirected, weight, columns))
@@ -124,27 +121,23 @@ def _read(source: Source, format: str | None, options: GraphOptions) -> MatrixFi
 
 
 def _read_table(source: Source, format: str | None, options: GraphOptions) -> MatrixFile:
-    table = sniff_table(source)
-    if options.columns:
-        return read_edges(table, options)
-    declared = format == "edges" or (not format and declares_edges(table))
-    if not format and not declared and is_sif(table):
+    if source.suffix == ".sif" and not format and not options.columns:
         return read_sif(source, options)
-    if format != "csv" and starts_with_sizes(table):
+    cells = read_cells(source)
+    if format != "csv" and not options.columns and starts_with_sizes(cells):
         return read_market(source, options.undirected)
-    if format == "csv":
-        return read_dense(table)
-    if declared:
-        return read_edges(table, options)
-    dense = not options.names_weight and is_dense(table)
+    table, comments = find_table(cells, options.names), cells.comments.values()
+    if format or options.columns or options.names_weight:
+        dense = format == "csv"
+    else:  # in a labelled matrix, source and target may be nodes
+        dense = is_crossed(table) or (not declares_edges(table, comments) and is_dense(table))
     try:
-        content = read_dense(table) if dense else read_edges(table, options)
-    except InputError as error:
-        advice = "" if "--columns" in str(error) else f" {_IF_EDGES}"
-        raise type(error)(f"{error}{advice}") from error
-    if dense and could_be_edges(table):
-        source.notices.append(f"The table is read as a matrix. {_IF_EDGES}")
-    return content
+        return read_dense(table) if dense else read_edges(table, comments, options)
+    except NotSquareError as error:
+        nodes = [i for i in range(len(table.names)) if all(map(could_be_node, table.column(i)))]
+        if format or len(nodes) < 2 or is_crossed(table):
+            raise
+        raise NotSquareError(f"{error} If its rows are edges, pass --format edges.") from error
 
 
 def _as_asked(content: MatrixFile, options: GraphOptions) -> MatrixFile:
@@ -155,7 +148,6 @@ def _as_asked(content: MatrixFile, options: GraphOptions) -> MatrixFile:
     if options.undirected and not (rows == columns and is_hermitian(content.A)):
         raise InputError(
             "--undirected is for edge lists and graphs, but this is a matrix, and not symmetric."
-            + " If it is an edge list, pass --format edges." * (content.format == "csv")
         )
     if options.weight != NO_WEIGHT:
         return content

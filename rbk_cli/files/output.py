@@ -13,8 +13,8 @@ import scipy.io
 from rbk_cli.errors import InputError
 from rbk_cli.files.atomic import atomic_write, require_writable
 from rbk_cli.files.matrix_file import IntegerLabels, row_numbers
+from rbk_cli.files.text.cells import is_comment
 from rbk_cli.files.text.formula_guard import protect
-from rbk_cli.files.text.table import is_comment
 from rbk_cli.files.unpack import split_member
 
 MAX_MAT_BYTES = 2**31  # of one variable in version 5

@@ -12,15 +12,13 @@ from scipy import sparse
 from rbk_cli.errors import InputError
 from rbk_cli.files.formats import detect_format
 from rbk_cli.files.matrix import read_array
-from rbk_cli.files.matrix_file import excerpt, row_numbers
-from rbk_cli.files.readers.adjacency import tidy_label
-from rbk_cli.files.readers.dense import Grid, find_grid, read_grid
-from rbk_cli.files.readers.nodes import plain_numeral
+from rbk_cli.files.matrix_file import counted, excerpt, row_numbers
+from rbk_cli.files.readers.dense import column_kinds, read_grid
 from rbk_cli.files.readers.pick_array import describe_shape, in_double, require_room
+from rbk_cli.files.text.cells import count_rows, read_cells
 from rbk_cli.files.text.columns import CellKind
-from rbk_cli.files.text.formula_guard import unprotect
-from rbk_cli.files.text.headers import is_numbered_header
-from rbk_cli.files.text.table import TextTable, count_rows, sniff_table
+from rbk_cli.files.text.names import are_automatic, counts, match_labels, plain_numeral
+from rbk_cli.files.text.table import Table, find_table, has_whole_floats
 from rbk_cli.files.unpack import open_source
 
 _MOST_COMPARED = 10**5  # labels searched for a misspelt one, which takes about a second
@@ -39,11 +37,11 @@ def read_rhs(
     with open_source(path, encoding) as source:
         format = detect_format(source)
         if format is None:
-            b = _read_table(sniff_table(source), n, labels)
+            b = _read_table(find_table(read_cells(source)), n, labels)
         elif format in ("mtx", "mat", "npy", "npz"):
             b = read_array(source, format, n).A
         else:
-            raise InputError("a right-hand side must be a text table, or mtx, mat, npy or npz.")
+            raise InputError("a right-hand side must be a table, or mtx, mat, npy or npz.")
         if b.shape != (1, n) and (b.shape[:1] != (n,) or b.ndim > 2 or 0 in b.shape):
             raise InputError(
                 f"it holds {describe_shape(b.shape)} numbers, but the matrix needs {n} rows, "
@@ -69,74 +67,55 @@ def named_node(rhs: object) -> str | None:
 def unit_vector(name: str, n: int, labels: Sequence[str] | None) -> np.ndarray:
     """1 at the node with this label, or else in the row with this number from 1."""
     names = (row_numbers(n) if labels is None else labels)[:]
-    for spelling in (name, tidy_label(name.strip()), unprotect(name), plain_numeral(name)):
-        if spelling in names:
-            return np.eye(1, n, names.index(spelling))[0]
+    if (row := match_labels([name], names)[0]) is not None:
+        return np.eye(1, n, row)[0]
     if labels is None:
         raise InputError(f"the matrix has no labels, so give a row from 1 to {n}, not {name!r}.")
-    alike = [label for label in names if label.casefold() == name.casefold()]
-    alike = alike or get_close_matches(name, names[:_MOST_COMPARED], n=1)
+    alike = get_close_matches(name, names[:_MOST_COMPARED], n=1)
     hint = f"Did you mean {excerpt(alike[0])}?" if alike else f"The first is {excerpt(names[0])}."
     raise InputError(f"the graph has no node {name!r}. {hint}")
 
 
-def _read_table(table: TextTable, n: int, labels: Sequence[str] | None) -> np.ndarray:
-    grid = find_grid(table)
-    numbered = not grid.names and is_numbered_header(grid.rows[0].cells, grid.rows[1:])
-    if numbered and count_rows(table.source, n + 2) == n + 1:
-        table.source.notices.append("The first row, 0, 1 and so on, is read as a header.")
-        grid = find_grid(table, header=True)
-    if labels is not None and _starts_with_ids(grid, labels):
-        try:
-            return _read_rows(
-                table, replace(grid, kinds=[CellKind.LABEL, *grid.kinds[1:]]), n, labels
-            )
-        except InputError as error:
-            raise InputError(
-                f"{error} The first column was taken for node ids; "
-                "if it holds values, add a header line such as 'b1,b2'."
-            ) from error
-    if not grid.names and table.delimiter == "," and len(grid.rows) > 1:
-        rows = [",".join(row.cells) for row in grid.rows]
+def _read_table(table: Table, n: int, labels: Sequence[str] | None) -> np.ndarray:
+    first, *rest = table.rows
+    numbered = not table.header and counts(first.cells, (0,)) and has_whole_floats(table)
+    if numbered and count_rows(table.source, n + 1) != n:  # pandas' header, 0,1,2
+        table = replace(table, names=first.cells, rows=rest, header=first)
+    kinds = column_kinds(table)
+    if labels is not None and CellKind.LABEL not in kinds and _starts_with_ids(table, n, labels):
+        kinds[0] = CellKind.LABEL
+    elif not table.header and table.delimiter == "," and rest and not table.source.delimiter:
+        rows = [",".join(row.cells) for row in table.rows]
         if all(re.fullmatch(r"[-−]?\d+,\d+([eE][+-]?\d+)?", row) for row in rows):
             raise InputError(
-                f"line {grid.rows[0].line}: {excerpt(rows[0])} could be two columns, or one "
+                f"line {first.line}: {excerpt(rows[0])} could be two columns, or one "
                 f"number with a decimal comma. {_ADD_HEADER}"
             )
-    return _read_rows(table, grid, n, labels)
+    values, given, names = read_grid(table, kinds, labels or ())
+    if names and labels and not given and len(values) == 1 < n and not are_automatic(names):
+        values, given = values.T, names  # one row, with the labels above it
+    elif names:
+        values = _join_parts(values, [name.lower() for name in names])
+    return values if given is None else _placed(values, given, n, labels, table.source.notices)
 
 
-def _read_rows(table: TextTable, grid: Grid, n: int, labels: Sequence[str] | None) -> np.ndarray:
-    values, given = read_grid(table, grid)
-    if grid.names:
-        kept = zip(grid.names, grid.kinds, strict=True)
-        values = _join_parts(
-            values, [name.lower() for name, kind in kept if kind is CellKind.NUMBER]
-        )
-    elif values.shape == (n + 1, grid.columns) and (values[0] == range(grid.columns)).all():
-        raise InputError(
-            f"it has {n + 1} rows, but the matrix has {n}. "
-            f"If line {grid.rows[0].line} is a header, use names in it and not numbers."
-        )
-    return values if given is None else values[_order(given, n, labels)]
-
-
-def _starts_with_ids(grid: Grid, labels: Sequence[str]) -> bool:
+def _starts_with_ids(table: Table, n: int, labels: Sequence[str]) -> bool:
     """Whether a first column of numbers names the nodes: most are distinct, known ids."""
-    if CellKind.LABEL in grid.kinds or grid.columns < 2 or len(grid.rows) < 2:
+    rows = table.rows
+    if len(table.names) < 2 or re.fullmatch(r"(?i)(b|x|rhs)\d.*", table.names[0]):
         return False
-    known = set(labels)
+    if len(rows) == 1 and len(table.names) == n:  # a row of values
+        return False
 
     def holds_ids(place: int) -> bool:
-        ids = {plain_numeral(row.cell(place)) for row in grid.rows}
-        indicator = ids <= {"0", "1"} and len(grid.rows) > 2
-        return not indicator and 2 * len(ids & known) > len(grid.rows)
+        ids = set(map(plain_numeral, table.column(place)))
+        indicator = ids <= {"0", "1"} and len(rows) > 2
+        return not indicator and 2 * len(ids.intersection(labels[:])) > len(rows)
 
-    if not holds_ids(0) or (grid.names and re.fullmatch(r"(?i)(b|x|rhs)\d.*", grid.names[0])):
-        return False
-    if not grid.names and holds_ids(1):
+    # Values alone must fill all n rows.
+    if not table.header and holds_ids(0) and holds_ids(1) and count_rows(table.source, n) == n:
         raise InputError(f"the first column could be node ids or values. {_ADD_HEADER}")
-    return True
+    return holds_ids(0)
 
 
 def _join_parts(values: np.ndarray, names: list[str]) -> np.ndarray:
@@ -149,28 +128,28 @@ def _join_parts(values: np.ndarray, names: list[str]) -> np.ndarray:
     return values[:, ::2] + 1j * values[:, 1::2] if pairs else values
 
 
-def _order(given: list[str], n: int, labels: Sequence[str] | None) -> np.ndarray:
-    """For each row of the matrix, the row of the file that belongs to it."""
+def _placed(
+    values: np.ndarray, given: list[str], n: int, labels: Sequence[str] | None, notices: list[str]
+) -> np.ndarray:
+    """Each row of values at its label, and 0 elsewhere."""
     if labels is None:
-        numbers = [plain_numeral(label) for label in given]
+        numbers = set(map(plain_numeral, given))
         if not all(map(str.isdecimal, numbers)):
-            return np.arange(len(given))  # names, with nothing to match them to
+            return values  # names, with nothing to match them to
+        if not numbers & {"0", str(n)}:
+            raise InputError(
+                "the matrix has no labels, and these rows could count from 0 or from 1. "
+                f"List row 0 for the one, or row {n} for the other, if only with the value 0."
+            )
         first = 0 if "0" in numbers else 1
         labels = [str(number) for number in range(first, first + n)]
-    place = {label: row for row, label in enumerate(labels)}
-    order = np.full(n, -1)
-    for row, label in enumerate(given):
-        for spelling in (unprotect(label), label, plain_numeral(label)):
-            if spelling in place:
-                break
-        else:
+    b, listed = np.zeros((n, values.shape[1]), values.dtype), np.zeros(n, bool)
+    for label, row, value in zip(given, match_labels(given, labels), values, strict=True):
+        if row is None:
             raise InputError(f"{excerpt(label)} is not a node or row of the matrix.")
-        if order[place[spelling]] >= 0:
-            raise InputError(f"the label {excerpt(spelling)} is on more than one row.")
-        order[place[spelling]] = row
-    if (missing := np.flatnonzero(order < 0)).size:
-        raise InputError(
-            f"it has no value for {missing.size} of the {n} nodes, the first being "
-            f"{excerpt(labels[missing[0]])}. List every node, with 0 where that is meant."
-        )
-    return order
+        if listed[row]:
+            raise InputError(f"the label {excerpt(label)} is on more than one row.")
+        b[row], listed[row] = value, True
+    if len(given) < n:
+        notices.append(f"b is 0 at the {counted(n - len(given), 'node')} that the file leaves out.")
+    return b

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path, PurePosixPath
-from typing import TextIO
+from typing import Any, TextIO
 
 from rbk_cli.errors import InputError
 from rbk_cli.files.text.decoding import find_encoding, not_text
@@ -28,6 +29,7 @@ class Source:
     member: str | None = None  # the NAME in FILE:NAME, unless an archive took it
     temporary: bool = False
     encoding: str | None = None  # as the user named it
+    delimiter: str | None = None  # if it is known, as for the copy of a workbook's sheet
     square: bool = True  # whether only a square matrix will do
     notices: list[str] = field(default_factory=list)
 
@@ -94,6 +96,27 @@ class Source:
                 yield file
         except UnicodeError as error:
             raise not_text(self._codec) from error
+
+
+@contextmanager
+def library_errors(kind: str) -> Iterator[None]:
+    """Libraries meet a damaged file with exceptions of every type."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).partition("\n")[0][:200] or type(error).__name__
+        raise InputError(f"not a valid {kind} file, or cut short: {cause}") from error
+
+
+def import_extra(module: str, extra: str, kind: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"reading {kind} needs {module}, from rbk's extra '{extra}'. Run: pip install {module}"
+        ) from error
 
 
 def _clean(text: str) -> str:

@@ -14,8 +14,9 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from rbk_cli.errors import InputError
-from rbk_cli.files.source import MAX_TEXT_BYTES, Source
+from rbk_cli.files.source import MAX_TEXT_BYTES, Source, library_errors
 from rbk_cli.files.text.decoding import require_encoding
+from rbk_cli.files.workbook import sheet_as_text
 from rbk_cli.memory import format_bytes
 
 # A packed file may grow to this many bytes, or by this factor if that is more.
@@ -30,6 +31,7 @@ _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ\0": lzma.open,
 }
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _PACKED_SUFFIXES = (".gz", ".tgz", ".bz2", ".xz")
 _DAMAGE = (
     EOFError,
@@ -93,6 +95,8 @@ def _unpack(source: Source, target: Path, limit: int) -> Source:
             stem = source.name.removesuffix(source.suffix)
             name = stem if source.suffix in _PACKED_SUFFIXES else source.name
             return Source(target, name, source.member, temporary=True)
+    if start.startswith(_OLD_WORKBOOK):
+        return sheet_as_text(source, target, source.size, limit)
     if start[257:263] in (b"ustar\0", b"ustar "):
         with tarfile.open(source.path, "r:") as tar:
             files = {entry.name: entry for entry in tar if entry.isfile()}
@@ -103,7 +107,12 @@ def _unpack(source: Source, target: Path, limit: int) -> Source:
         with zipfile.ZipFile(source.path) as archive:
             names = [entry.filename for entry in archive.infolist() if not entry.is_dir()]
             if {"[Content_Types].xml", "mimetype"} & set(names):
-                raise InputError("rbk does not read workbooks. Save the sheet as CSV.")
+                unpacked = sum(entry.file_size for entry in archive.infolist())
+                _require_within(unpacked, limit)
+                with library_errors("workbook"):
+                    if damaged := archive.testzip():  # a part may be larger than it claims
+                        raise zipfile.BadZipFile(damaged)
+                return sheet_as_text(source, target, unpacked, limit)
             if all(name.endswith(".npy") for name in names):
                 return source  # NumPy's .npz
             name = _choose(names, source.member)

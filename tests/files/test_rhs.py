@@ -21,6 +21,7 @@ B = np.array([[1.5, 0], [-2, 1], [3, 0]])
         "1.5, -2, 3\n",
         "1,5;-2;3\n",
         ",0\n0,1.5\n1,-2\n2,3\n",
+        "b\n[kg]\n1.5\n-2\n3\n",
         "row,b\n3,3\n1,1.5\n2,-2\n",
         "b,Remarks\n1.5,ok\n-2,\n3,checked\n",
     ],
@@ -57,6 +58,12 @@ def test_every_format(tmp_path, name, write, b):
         ("node,b\n007,-2\n7,1.5\n'=1+1,3\n", ["7", "007", "=1+1"]),
         ("ada,1.5\n5,-2\n6,3\n", ["ada", "5", "6"]),
         ("6,3\nada,1.5\n5,-2\n", ["ada", "5", "6"]),
+        ("node,b\nCY,3\nAda.Wu,1.5\nbob,-2\n", ["Ada Wu", "bob", "cy"]),
+        ("cy,ada,bob\n3,1.5,-2\n", ["ada", "bob", "cy"]),
+        ("node,b\ncy,3\nada,1.5\nbob,-2\nTotal,2.5\n", ["ada", "bob", "cy"]),
+        ("node,b\n,kg\ncy,3\nada,1.5\nbob,-2\n", ["ada", "bob", "cy"]),
+        ("Start,\nnode,b\nKnoten,Wert\ncy,3\nada,1.5\nbob,-2\n", ["ada", "bob", "cy"]),
+        ("node,b\nBP,1.5\nEni,-2\nTotal,3\n", ["BP", "Eni", "Total"]),
     ],
 )
 def test_rows_are_matched_by_label(save, text, labels):
@@ -74,6 +81,23 @@ def test_as_pandas_writes_it(tmp_path, index, labels):
         assert read_rhs(path, 3).tolist() == b.tolist()
 
 
+@pytest.mark.parametrize(
+    ("text", "labels", "b"),
+    [
+        ("node,b\nc,2\n", "abcd", [0, 0, 2, 0]),
+        ("c,2\na,0.5\n", "abcd", [0.5, 0, 2, 0]),
+        ("3 2\n1 4\n", "1234", [4, 0, 2, 0]),
+        ("row,b\n4,2\n", None, [0, 0, 0, 2]),
+    ],
+)
+def test_nodes_that_are_left_out_are_zero_and_counted(save, text, labels, b):
+    notes = []
+    assert (
+        read_rhs(save("b.csv", text), 4, labels and list(labels), notify=notes.append).tolist() == b
+    )
+    assert f"{b.count(0)} nodes" in notes[0]
+
+
 def test_a_block_of_unit_vectors_is_not_taken_for_ids(save):
     b = read_rhs(save("b.txt", "1 0\n0 1\n0 0\n"), 3, ["0", "1", "2"])
     assert b.tolist() == [[1, 0], [0, 1], [0, 0]]
@@ -88,11 +112,12 @@ def test_a_block_of_unit_vectors_is_not_taken_for_ids(save):
         ("1\nnan\n3\n", None, "line 2: expected a finite number"),
         ("1\n#N/A\n2\n3\n", None, "line 2: .*'#N/A'"),
         ("1,5\n2,25\n3,0\n", None, "two columns, or one number with a decimal comma"),
-        ("0\n1.5\n2\n3\n", None, "If line 1 is a header"),
+        ("0\n1.5\n2\n3\n", None, "4 × 1 numbers"),
         ("a,1\nb,2\nz,3\n", "abc", "'z' is not a node"),
         ("1 0.5\n2 0.5\n9 0.5\n", "123", "'9' is not a node"),
-        ("1 0.5\n2 0.5\n2 0.5\n", "123", "more than one row.*taken for node ids"),
-        ("a,1\nb,2\n", "abc", "no value for 1 of the 3 nodes, the first being 'c'"),
+        ("1 0.5\n2 0.5\n2 0.5\n", "123", "more than one row"),
+        ("a,1\nz,2\n", "abc", "'z' is not a node"),
+        ("row,b\n1,5\n2,6\n", None, "from 0 or from 1"),
         ("a,1\nb,2\na,3\n", "abc", "'a' is on more than one row"),
         ("1 2\n2 3\n3 1\n", "123", "node ids or values"),
     ],

@@ -105,7 +105,7 @@ def test_line_limit(save):
         ("a.mtx", b"", "empty"),
         ("a.mtx.gz", gzip.compress(MARKET)[:-12], "cut short"),
         ("a.zip", zipped({"a.mtx": MARKET})[:-30], "cut short"),
-        ("a.xlsx", zipped({"[Content_Types].xml": b""}), "Save the sheet as CSV"),
+        ("a.xlsx", zipped({"[Content_Types].xml": b""}), "not a valid workbook"),
         ("a.rua", b"title\n1 1 1\n", "Harwell-Boeing.*Matrix Market"),
         ("a.npy", pickle.dumps([[1.0]]), "pickles"),
         ("a.mat", b"# Created by Octave 7\n", "save -v7"),

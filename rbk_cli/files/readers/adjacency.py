@@ -2,8 +2,6 @@
 
 import cmath
 import csv
-import re
-import unicodedata
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -27,6 +25,15 @@ class GraphOptions:
     def names_weight(self) -> bool:
         return self.weight not in (None, NO_WEIGHT)
 
+    @property
+    def names(self) -> list[str]:
+        """The names that the header must hold. Numbers from 1 count columns, but 0 is a name."""
+        columns = list(self.columns or ())
+        if "0" in columns:
+            return columns
+        weights = [str(self.weight)] if self.names_weight else []
+        return [name for name in columns + weights if not name.isdecimal()]
+
 
 class Link(NamedTuple):
     source: Any
@@ -46,7 +53,7 @@ def two_columns(value: Any) -> tuple[str, str]:
     parts = next(csv.reader([" ".join(value.splitlines())])) if isinstance(value, str) else value
     names = [str(part).strip() for part in parts] if isinstance(parts, list | tuple) else []
     if len(names) != 2 or not all(names) or names[0] == names[1]:
-        hint = " The weight has an option of its own." * (len(names) == 3)
+        hint = " The weight has an option of its own." if len(names) == 3 else ""
         raise InputError(
             f"columns must be two names or numbers, as in from,to, not {value!r}.{hint}"
         )
@@ -105,10 +112,7 @@ def attribute_weights(
         if wanted:
             raise InputError(f"no edge has the attribute {wanted!r}. They have {others or 'none'}.")
         if others:
-            notices.append(
-                f"No attribute is named weight, so each edge has 1. Ignored: {others}. "
-                "--weight NAME picks one."
-            )
+            notices.append(f"No attribute is named weight, so each edge has 1. Ignored: {others}.")
         return None
     if name not in defaults and (missing := sum(name not in e.attributes for e in edges)):
         notices.append(f"Edges without a {name}: {missing}; they get 1.")
@@ -123,10 +127,3 @@ def attribute_weights(
             )
         weights.append(weight)
     return np.array(weights)
-
-
-def tidy_label(label: str) -> str:
-    """One spelling for labels that look the same: composed accents, ordinary spaces."""
-    if label.isascii():
-        return label
-    return unicodedata.normalize("NFC", re.sub("[\u00a0\u202f]", " ", label)).strip()

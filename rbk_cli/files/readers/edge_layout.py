@@ -1,174 +1,216 @@
-"""Which columns of an edge list hold the ends and the weights."""
+"""Which columns of an edge list hold the ends and the weights. docs/formats.md has the rules.
 
-import re
-from dataclasses import dataclass
+Where the rules leave two readings, the table is refused with the flags for each.
+"""
+
+import csv
+import io
+import shlex
+from dataclasses import replace
 from itertools import combinations
+from typing import NamedTuple
 
 from rbk_cli.errors import InputError
 from rbk_cli.files.matrix_file import excerpt
-from rbk_cli.files.readers import edge_header as header
 from rbk_cli.files.readers.adjacency import NO_WEIGHT, GraphOptions
-from rbk_cli.files.text.headers import MISSING, TOTAL, UNNAMED, could_be_node, counts
-from rbk_cli.files.text.numbers import is_number
-from rbk_cli.files.text.table import TextRow, TextTable, cells_in
+from rbk_cli.files.text import names as naming
+from rbk_cli.files.text.cells import cells_in
+from rbk_cli.files.text.numbers import could_be_node, is_word, parse_number
+from rbk_cli.files.text.table import Table, has_whole_floats
 
-_UNIT = re.compile(r"|[-–—:]+|[(\[][^\d,]*[)\]]")
+_MOST_COLUMNS = 12  # searched for another pair of nodes
+_MOST_OFFERED = 3  # pairs of nodes, and columns of weights
+_CLEAR_LEAD = 0.25  # in the part of their values that two columns share; less may be chance
 
 
-@dataclass(frozen=True)
-class Layout:
-    rows: list[TextRow]  # the first few edges
-    names: list[str]  # of the columns; empty strings where there is no header
+class Layout(NamedTuple):
+    table: Table
     ends: list[int]  # the columns of the source and the target
     weight: int | None
-    direction: int | None  # Gephi's column of Directed and Undirected
 
     def first_edge(self) -> str:
-        weight = 1 if self.weight is None else self.rows[0].cell(self.weight)
-        return f"{_arrow(self.rows[0], self.ends)}, weight {weight}"
+        row = self.table.rows[0]
+        source, target = (excerpt(row.cell(place))[1:-1] for place in self.ends)
+        return f"{source} → {target}, weight {1 if self.weight is None else row.cell(self.weight)}"
 
-    def is_total(self, row: TextRow) -> bool:
-        """Whether the file's last row sums the others up: it names no node."""
-        ends = list(map(row.cell, self.ends))
-        words = [cell for cell in ends if not _UNIT.fullmatch(cell) and not is_number(cell)]
-        known = cells_in([other for other in self.rows if other.line != row.line], *self.ends)
-        return not any(ends) or (
-            bool(words) and all(TOTAL.fullmatch(word) and word not in known for word in words)
-        )
+    def flags(self) -> str:
+        names = self.table.names
+        by_name = all(names[end] and names.count(names[end]) == 1 for end in self.ends)
+        # A name such as 1 would be taken for the column's number.
+        by_name = by_name and not _positions([names[end] for end in self.ends], len(names))
+        text = io.StringIO()
+        csv.writer(text).writerow(names[end] if by_name else end + 1 for end in self.ends)
+        weight = NO_WEIGHT if self.weight is None else str(self.weight + 1)
+        if self.weight is not None and by_name and is_word(names[self.weight]):
+            weight = names[self.weight]
+        return f"--columns {shlex.quote(text.getvalue().strip())} --weight {shlex.quote(weight)}"
 
 
-def find_layout(table: TextTable, options: GraphOptions) -> Layout:
-    names, rows = header.find_header(table, options)
+def ambiguous(cause: str, readings: list[Layout]) -> InputError:
+    lines = "".join(f"\n  {one.flags()}    (first edge {one.first_edge()})" for one in readings)
+    return InputError(f"{cause}. Pass the flags for the reading that you mean:{lines}")
+
+
+def under_first_row(layout: Layout) -> Layout:
+    """The same columns, if the first row is a header after all."""
+    first, *rest = layout.table.rows
+    names = [first.cell(place) for place in range(len(layout.table.names))]
+    return layout._replace(table=replace(layout.table, names=names, rows=rest, header=first))
+
+
+def find_layout(table: Table, options: GraphOptions, konect: bool) -> Layout:
+    """``konect`` says that the file has KONECT's fixed columns: source, target, weight, time."""
+    names, first = table.names, table.rows[0]
     if len(names) < 2:
         raise InputError(
-            f"line {rows[0].line}: an edge needs two nodes, separated by blanks, a tab, a comma, "
-            f"a semicolon or a |; found {rows[0].excerpt()}."
+            f"line {first.line}: an edge needs two nodes, separated by blanks, a tab, a comma, "
+            f"a semicolon or a |; found {first.excerpt()}."
         )
-    numbered = header.positions(options.columns, len(names))
-    ends = numbered or [_column(name, names) for name in options.columns or ()]
-    weights = header.find(header.WEIGHT, names) + header.find("w|value", names)
+    ends = _positions(options.columns or [], len(names))
+    if 0 in ends and _is_short(table):  # so it is the last name that the header lacks
+        table = replace(table, names=(names := [*names[1:], ""]))
+    ends = ends or [_column(name, names) for name in options.columns or ()]
+    weights = naming.find("(edge)?weights?", names) + naming.find("w|value", names)
+    weight = next((place for place in weights if place not in ends), None)
     if options.names_weight:
-        wanted = str(options.weight)
-        weights = (numbered and header.positions((wanted,), len(names))) or [_column(wanted, names)]
-    weight = next((place for place in weights if options.names_weight or place not in ends), None)
-    others = [place for place in range(len(names)) if place != weight]
-    titled = [place for place in others if not UNNAMED.fullmatch(names[place])]
-    others = titled if len(titled) > 1 else others
-    ends = ends or header.named_ends(names)
+        weight = _column(str(options.weight), names)
     if not ends:
-        ends = _guess_ends(names, rows, others, table.source.notices)
-        others = [place for place in others if place >= min(ends)]
+        ends = [0, 1] if konect else _find_ends(table, weight)
     if len({*ends, weight}) < 3:
         raise InputError("the source, the target and the weight must be three different columns.")
-    direction = next((i for i in header.find("type", names) if _holds_directions(rows, i)), None)
-    spare = [place for place in others if place not in (*ends, direction)]
-    if options.weight is None and weight is None and spare:
-        weight = _guess_weight(table, Layout(rows, names, ends, None, None), spare, options)
-    layout = Layout(rows, names, ends, None if options.weight == NO_WEIGHT else weight, direction)
-    while any(names) and len(rows) > 1 and _is_subheading(rows[0], rows[1:], layout):
-        table.source.notices.append(header.skipped(rows.pop(0), "a heading"))
+    if options.weight is None and weight is None:
+        weight = (2 if len(names) > 2 else None) if konect else _find_weight(table, ends, options)
+    layout = Layout(table, ends, None if options.weight == NO_WEIGHT else weight)
+    if not (table.header or options.columns or konect) and _could_be_pandas(table):
+        if has_whole_floats(table):
+            return under_first_row(layout)
+        cause = f"line {first.line}, {first.excerpt()}, could be an edge or pandas' header"
+        raise ambiguous(cause, [layout, under_first_row(layout)])
     return layout
 
 
+def _positions(columns: list[str] | tuple[str, str], width: int) -> list[int]:
+    """The places of the columns, if all are given by number."""
+    numbers = [str(place + 1) for place in range(width)]
+    return list(map(numbers.index, columns)) if set(columns) <= set(numbers) else []
+
+
 def _column(wanted: str, names: list[str]) -> int:
-    if not (found := header.named(wanted, names) or header.positions((wanted,), len(names))):
+    found = _positions([wanted], len(names)) if not naming.counts(names) else []
+    if not (found := found or naming.named(wanted, names) or _positions([wanted], len(names))):
         choices = [excerpt(name) if name else str(place) for place, name in enumerate(names, 1)]
         raise InputError(f"it has no column {wanted!r}. Its columns are {', '.join(choices)}.")
     return found[0]
 
 
-def _holds_directions(rows: list[TextRow], place: int) -> bool:
-    words = {cell.lower() for cell in cells_in(rows, place)}
-    return "undirected" in words or words == {"directed"}
+def _could_be_pandas(table: Table) -> bool:
+    """Whether the first row is 0,1 or 0,1,2. Between blanks or below comments, that is an edge."""
+    first = table.rows[0]
+    plain = table.delimiter is None or (table.delimiter == "\t" and first.line > 1)
+    numbered = len(table.rows) > 1 and naming.counts(first.cells, (0,))
+    return numbered and (has_whole_floats(table) or not plain)
 
 
-def _guess_ends(
-    names: list[str], rows: list[TextRow], others: list[int], notices: list[str]
-) -> list[int]:
-    """The first two columns, unless the first plainly holds no nodes. A rival pair gets a note."""
+def _find_ends(table: Table, weight: int | None) -> list[int]:
+    names, header = table.names, table.header
+    others = [place for place in range(len(names)) if place != weight and any(table.column(place))]
+    if _is_short(table):
+        _require_row_names(table)
+    if ends := naming.named_ends(names):
+        return ends
+    if len(others) > 2 and _numbers_rows(table, others):
+        others = [place for place in others[1:] if not names[place].startswith("Unnamed: ")]
     if len(others) < 2:
         raise InputError("it needs two columns of nodes, apart from the weight.")
-    ends, after = others[:2], others[1:3]
-    if len(after) == 2 and all(map(could_be_node, cells_in(rows, *after))):
-        first, name = [row.cell(ends[0]) for row in rows], names[ends[0]]
-        ids = header.find(header.ROW_NUMBER, [name]) and (name or all(map(str.isdecimal, first)))
-        ids = ids and len(set(first)) == len(rows)
-        paired = header.twins(*(names[place] for place in after))
-        words = not any(map(is_number, cells_in(rows, *after)))
-        worded = [place for place in others if not all(map(is_number, cells_in(rows, place)))]
-        rivals = [after, *map(list, combinations(worded, 2))]
-        rival = max(rivals, key=lambda pair: _shared(rows, pair))
-        if (paired and (ids or not _shared(rows, ends))) or (
-            ids and words and _shared(rows, after)
-        ):
-            ends = after
-        elif len(rows) > 1 and counts(first):
-            notices.append(
-                f"Column {ends[0] + 1} counts the rows, but is read as the source. If it is only "
-                f"a row number, {_reading(rows[0], after)}"
-            )
-        elif _shared(rows, rival) > 2 * _shared(rows, ends):
-            notices.append(f"Other columns could hold the nodes: {_reading(rows[0], rival)}")
-    if header.are_swapped(*(names[place] for place in ends)):
-        notices.append(f"The names suggest the other direction: {_reading(rows[0], ends[::-1])}")
-    if all(names[place] for place in ends):
-        source, target = (excerpt(names[place]) for place in ends)
-        notices.append(f"The first row is read as a header: edges run from {source} to {target}.")
-    return ends
+    nodes = [place for place in others if all(map(could_be_node, table.column(place)))]
+    pairs = [list(pair) for pair in combinations(nodes[:_MOST_COLUMNS], 2)]
+    ends = naming.paired_ends(names) or others[:2]
+    if len(others) > 2 and _has_names(table, others) and not naming.paired_ends(names):
+        ends, clear = (pairs or [ends])[0], len(pairs) == 1
+    elif naming.paired_ends(names):
+        # Under id,pick1,pick2 each row may link its id to both.
+        before = [place for place in nodes if place < min(ends) and names[ends[0]] not in "ui"]
+        clear = ends[0] < ends[1] and not any(_shared(table, [i, ends[0]]) for i in before)
+        pairs = pairs if ends[0] < ends[1] else [ends[::-1]]
+    else:
+        after = others[1:3]
+        counted = len(table.rows) > 1 and naming.counts(table.column(ends[0]))
+        lead = _shared(table, after) - _shared(table, ends)
+        rival = after in pairs and (counted or lead > _CLEAR_LEAD)
+        clear = not rival and all(map(table.holds_numbers, others[2:]))
+    if clear:
+        return ends
+    pairs.sort(key=lambda pair: -_shared(table, pair))
+    offered = [ends, *(pair for pair in pairs if pair != ends)][:_MOST_OFFERED]
+    readings = [one for pair in offered for one in _readings(table, pair, weight)]
+    if not header and len(table.rows) > 1 and all(map(is_word, table.rows[0].cells)):
+        readings += list(map(under_first_row, readings))
+    raise ambiguous("it is not clear which columns hold the source and the target", readings)
 
 
-def _guess_weight(
-    table: TextTable, layout: Layout, spare: list[int], options: GraphOptions
-) -> int | None:
-    """The column after the nodes, unless it has a name that is not that of a weight."""
-    names, rows, notices = layout.names, layout.rows, table.source.notices
-    place = max(layout.ends) + 1 if options.columns else spare[0]
-    beside = not options.columns or (place in spare and place - 2 in layout.ends)
-    name = names[place] if beside else ""
-    # A header in a comment often just describes the usual source, target and weight.
-    described = rows[0] is table.rows[0] and not (options.columns or header.named_ends(names))
-    made_up = not name or name.isdecimal() or header.PLACEHOLDER.fullmatch(name)
-    unnamed = made_up or (described and not re.search(r"(?i:(\b|[_\d])id)$|[a-z]I[dD]$", name))
-    # With nothing to go by, a column of words is refused: it may hold the targets.
-    unguided = not any(names) and not options.columns
-    if unguided or (beside and unnamed and any(map(is_number, cells_in(rows, place)))):
-        if not any(map(header.KONECT.match, table.comments.values())):
-            further = " Further columns are ignored." if spare[1:] else ""
-            cause = "No column is named weight" if any(names) else "There is no header"
-            notices.append(f"{cause}, so column {place + 1} is read as the weight.{further}")
-        return place
-    ignored = ", ".join(excerpt(names[i]) if names[i] else f"column {i + 1}" for i in spare)
-    notices.append(
-        f"No column is named weight, so every edge has weight 1. Ignored: {ignored}. "
-        "--weight COLUMN picks one."
-    )
+def _is_short(table: Table) -> bool:
+    return table.header is not None and table.header.cells[0] != table.names[0]
+
+
+def _require_row_names(table: Table) -> None:
+    """A header that is one name short: R leaves out the first name, and people the last."""
+    first = table.column(0)
+    numbered = all(map(str.isdecimal, first)) and len(set(first)) == len(first)
+    before_names = not table.holds_numbers(1) or (table.quoted and not table.delimiter)
+    whole = all(map(could_be_node, cells_in(table.rows, 1, 2)))
+    if not (numbered and (before_names or (whole and naming.counts(first)))):
+        bare = replace(table, names=[""] * len(table.names))
+        u, v = naming.named_ends(table.names) or (1, 2)
+        readings = [*_readings(bare, [u - 1, v - 1], None), *_readings(bare, [u, v], None)]
+        row = table.rows[0]
+        cause = f"line {row.line}: expected {len(row.cells) - 1} values, found {len(row.cells)}"
+        raise ambiguous(f"{cause}, so the header lacks its first name or its last", readings)
+
+
+def _numbers_rows(table: Table, others: list[int]) -> bool:
+    """Whether the first of these columns only names the rows."""
+    name, cells = table.names[others[0]], table.column(others[0])
+    if table.header and naming.UNNAMED.fullmatch(name) and table.names[others[1]]:
+        return True
+    named = not any(map(table.holds_numbers, others[1:3])) and _shared(table, others[1:3]) > 0
+    return named and naming.counts(cells)
+
+
+def _find_weight(table: Table, ends: list[int], options: GraphOptions) -> int | None:
+    """No column is named weight. One without a name is the weight if it follows the nodes."""
+    names, notices = table.names, table.source.notices
+    spare = [place for place in _numeric(table, ends) if names[place] or place > max(ends)]
+    if spare == [max(ends) + 1] and not _has_names(table, spare):
+        notices.append(f"Column {spare[0] + 1} is read as the weight.")
+        return spare[0]
+    # A zero would say that there is no edge.
+    zeros = any(parse_number(cell) == 0 for cell in cells_in(table.rows, *spare))
+    declared = options.columns or naming.named_ends(names)
+    if spare and (zeros or not declared or not _has_names(table, spare)):
+        raise ambiguous("a column could hold the weights", _readings(table, ends, None))
+    if spare:
+        ignored = ", ".join(excerpt(names[place]) for place in spare)
+        notices.append(f"No column is named weight, so each edge has 1. Ignored: {ignored}.")
     return None
 
 
-def _is_subheading(row: TextRow, body: list[TextRow], layout: Layout) -> bool:
-    """Units or further names below the header: no known node, and words above numbers."""
-    ends = list(map(row.cell, layout.ends))
-    if any(map(is_number, row.cells)) or set(ends) & cells_in(body, *layout.ends):
-        return False
-    if all(map(_UNIT.fullmatch, ends)) or header.named_ends(row.cells):
-        return True
-    if (start := header.first_with_a_number(body)) is None:
-        return False
-    unit = "" if layout.weight is None else row.cell(layout.weight)
-    if unit and not MISSING.match(unit) and not re.match(r"[-−+.$€£]*\d", unit):
-        return True
-    return not start and all(header.holds_numbers(body, place) for place in layout.ends)
+def _readings(table: Table, ends: list[int], weight: int | None) -> list[Layout]:
+    weights = [*_numeric(table, ends)[:_MOST_OFFERED], None] if weight is None else [weight]
+    return [Layout(table, ends, place) for place in weights]
 
 
-def _shared(rows: list[TextRow], pair: list[int]) -> float:
+def _numeric(table: Table, ends: list[int]) -> list[int]:
+    """The columns that could hold weights, which row numbers before the nodes do not."""
+    places = [place for place in range(len(table.names)) if place not in ends]
+    places = [i for i in places if i > min(ends) or not naming.counts(table.column(i))]
+    return list(filter(table.holds_numbers, places))
+
+
+def _has_names(table: Table, places: list[int]) -> bool:
+    return any(table.names[i] and not naming.AUTOMATIC.fullmatch(table.names[i]) for i in places)
+
+
+def _shared(table: Table, pair: list[int]) -> float:
     """The part of their values that two columns share, as those of nodes tend to."""
-    first, second = (cells_in(rows, place) for place in pair)
+    first, second = cells_in(table.rows, pair[0]), cells_in(table.rows, pair[-1])
     return len(first & second) / max(len(first), len(second), 1)
-
-
-def _reading(row: TextRow, ends: list[int]) -> str:
-    return f"--columns {ends[0] + 1},{ends[1] + 1} reads line {row.line} as {_arrow(row, ends)}."
-
-
-def _arrow(row: TextRow, ends: list[int]) -> str:
-    return " → ".join(excerpt(row.cell(place))[1:-1] for place in ends)

@@ -2,25 +2,28 @@
 
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from rbk_cli.errors import InputError
-from rbk_cli.files.matrix_file import MatrixFile, counted, excerpt
+from rbk_cli.files.matrix_file import MatrixFile, excerpt
 from rbk_cli.files.readers.adjacency import GraphOptions, Link, adjacency_matrix, attribute_weights
-from rbk_cli.files.readers.edge_header import KONECT, SNAP, skipped
-from rbk_cli.files.readers.edge_layout import Layout, find_layout
+from rbk_cli.files.readers.edge_layout import Layout, ambiguous, find_layout, under_first_row
 from rbk_cli.files.readers.nodes import Nodes
 from rbk_cli.files.source import Source
-from rbk_cli.files.text.columns import CellKind, as_text, estimate_rows, read_columns
-from rbk_cli.files.text.numbers import is_number
-from rbk_cli.files.text.table import TextRow, TextTable, data_lines, is_data
+from rbk_cli.files.text.cells import cells_in, data_lines, is_data
+from rbk_cli.files.text.columns import CellKind, estimate_rows
+from rbk_cli.files.text.names import find, named_ends, paired_ends
+from rbk_cli.files.text.numbers import could_be_node, is_word
+from rbk_cli.files.text.table import Table
 from rbk_cli.memory import require_memory
 
 BYTES_PER_EDGE = 120
 _BYTES_PER_EDGE_WITH_ATTRIBUTES = 600
 
+_KONECT = re.compile(r"\s*%\s*(sym|asym|bip)\b", re.IGNORECASE)
+_SNAP = re.compile(r"\s*#\s*(un)?directed\b", re.IGNORECASE)
 _EDGE_COUNT = re.compile(r"#.*\bEdges: (\d{1,18})\b|% (\d{1,18}) \d+ \d+\s*$")
 # networkx: two nodes, which may be tuples, and a Python dictionary.
 _ENDS_IN_DICTIONARY = re.compile(r"[^{]+([ \t,;|])\{(['\"].*)?\}\s*")
@@ -29,39 +32,69 @@ _ATTRIBUTE = re.compile(
 )
 
 
-def read_edges(table: TextTable, options: GraphOptions) -> MatrixFile:
+def declares_edges(table: Table, comments: Collection[str]) -> bool:
+    """Whether a comment or the header says that this is an edge list."""
+    names = table.names
+    if any(_KONECT.match(text) or _SNAP.match(text) for text in comments) or named_ends(names):
+        return True
+    pair = paired_ends(names)
+    unlike_matrix = len(table.rows) > len(names) or bool(find("weight", names))
+    nodes = bool(pair) and all(map(could_be_node, cells_in(table.rows, *pair)))
+    return nodes and unlike_matrix and table.source.square
+
+
+def read_edges(table: Table, comments: Collection[str], options: GraphOptions) -> MatrixFile:
     notices = table.source.notices
-    directed = _is_directed(table.comments.values()) and not options.undirected
-    layout = find_layout(table, options)
+    directed = _is_directed(comments) and not options.undirected
+    layout = find_layout(table, options, konect=any(map(_KONECT.match, comments)))
     _require_room(table.source, BYTES_PER_EDGE)
-    kinds = [CellKind.IGNORED] * len(layout.names)
+    direction = next((i for i in find("type", table.names) if _holds_directions(table, i)), None)
+    kinds = [CellKind.IGNORED] * len(table.names)
     if layout.weight is not None:
         kinds[layout.weight] = CellKind.NUMBER
-    places = sorted(i for i in (*layout.ends, layout.direction) if i is not None)
+    places = sorted(i for i in (*layout.ends, direction) if i is not None)
     for place in places:
         kinds[place] = CellKind.LABEL
-
-    def is_total(row: TextRow) -> bool:
-        if found := row.line > layout.rows[0].line and layout.is_total(row):
-            notices.append(skipped(row, "a total"))
-        return found
-
-    nodes, weights, types, comments = Nodes(), [], list[str](), []
-    for block in read_columns(table, layout.rows[0].line, kinds, drop_last=is_total):
+    nodes, weights, types = Nodes(), [], list[str]()
+    for block in layout.table.read(kinds):
         columns = dict(zip(places, block.labels, strict=True))
         nodes.add(*(columns[place] for place in layout.ends))
         weights.append(block.numbers.ravel())
-        if layout.direction is not None:
-            types += map(sys.intern, map(str.lower, as_text(columns[layout.direction])))
-        comments += block.comments
+        if direction is not None:
+            types += (sys.intern(str(word).lower()) for word in columns[direction])
     ends, labels = nodes.finish(notices)
-    notices += _missing_rows(table, ends.shape[1], comments) + _repeated_header(layout, labels)
+    if layout.weight is None and isinstance(labels, list):
+        _refuse_header_as_edge(layout, ends, labels, options)
+    for match in filter(None, map(_EDGE_COUNT.match, comments)):
+        if ends.shape[1] < (stated := int(match[1] or match[2])):
+            notices.append(f"The header states {stated} edges, but there are only {ends.shape[1]}.")
     for odd in sorted(set(types) - {"directed", "undirected"})[:1]:
         notices.append(f"Edges of the type {excerpt(odd)} are read as directed.")
     arcs = directed and (np.array([word != "undirected" for word in types]) if types else True)
     values = None if layout.weight is None else np.concatenate(weights)
     A = adjacency_matrix(len(labels), ends, values, directed=arcs, notices=notices)
     return MatrixFile(A, labels, "edges", first_edge=layout.first_edge())
+
+
+def _holds_directions(table: Table, place: int) -> bool:
+    words = {cell.lower() for cell in cells_in(table.rows, place)}
+    return "undirected" in words or words == {"directed"}
+
+
+def _refuse_header_as_edge(
+    layout: Layout, ends: np.ndarray, labels: Sequence[str], options: GraphOptions
+) -> None:
+    """Above names alone, a header looks like an edge whose nodes have no other."""
+    table, first = layout.table, layout.table.rows[0]
+    names = [table.names[place] for place in layout.ends]
+    if all(name in labels for name in names):
+        pair = np.array([[labels.index(name)] for name in names])
+        if (ends == pair).all(axis=0).any():  # as when two files are joined
+            raise InputError(f"the header {excerpt(' '.join(names))} appears again. Delete it.")
+    unsure = not (table.header or options.columns) and all(map(is_word, first.cells))
+    if unsure and len(table.rows) > 1 and not np.isin(ends[:, 1:], ends[:, 0]).any():
+        cause = f"line {first.line}, {first.excerpt()}, could be an edge or a header"
+        raise ambiguous(cause, [layout, under_first_row(layout)])
 
 
 def attribute_delimiter(source: Source) -> str | None:
@@ -91,13 +124,6 @@ def read_attributed_edges(source: Source, delimiter: str, options: GraphOptions)
     return _from_links(edges, [], options, source.notices)
 
 
-def is_sif(table: TextTable) -> bool:
-    """Whether a file named .sif has a relation in its second column, and not a node."""
-    rows = [row.cells for row in table.rows if len(row.cells) > 1]
-    plain = [len(c) == 2 or (is_number(c[2]) and is_number(c[0]) == is_number(c[1])) for c in rows]
-    return table.source.suffix == ".sif" and table.delimiter in (None, "\t") and not all(plain)
-
-
 def read_sif(source: Source, options: GraphOptions) -> MatrixFile:
     """A node, a relation and any number of targets; or a node alone. Tabs outrank blanks."""
     _require_room(source, _BYTES_PER_EDGE_WITH_ATTRIBUTES)
@@ -110,6 +136,8 @@ def read_sif(source: Source, options: GraphOptions) -> MatrixFile:
             raise InputError(f"line {line}: no target follows the relation: {excerpt(text)}.")
         edges += [Link(node, target, {}) for target in rest[1:]]
         sources.append(node)
+    if not edges:
+        raise InputError("no line has a node, a relation and a target, between blanks or tabs.")
     return _from_links(edges, sources, options, source.notices)
 
 
@@ -130,37 +158,15 @@ def _require_room(source: Source, bytes_per_edge: int) -> None:
     require_memory(rows * bytes_per_edge, f"a list of about {rows:.3g} edges")
 
 
-def _is_directed(comments: Iterable[str]) -> bool:
+def _is_directed(comments: Collection[str]) -> bool:
     for line in comments:
-        if konect := KONECT.match(line):
+        if konect := _KONECT.match(line):
             if konect[1].lower() == "bip":
                 raise InputError(
                     "the header '% bip' marks a bipartite graph, whose two columns number "
                     "different nodes. Give the two kinds distinct ids, and change it to '% sym'."
                 )
             return konect[1].lower() == "asym"
-        if snap := SNAP.match(line):
+        if snap := _SNAP.match(line):
             return not snap[1]
     return True
-
-
-def _missing_rows(table: TextTable, edges: int, comments: list[int]) -> list[str]:
-    """Notices of edges that the file may have lost."""
-    notices = []
-    if comments:
-        notices.append(
-            f"Skipped {counted(len(comments), 'comment')} among the edges, the first at line "
-            f"{comments[0]}. A label that starts a line with # or % needs quotes."
-        )
-    for match in filter(None, map(_EDGE_COUNT.match, table.comments.values())):
-        if edges < (stated := int(match[1] or match[2])):
-            notices.append(f"The header states {stated} edges, but there are only {edges}.")
-    return notices
-
-
-def _repeated_header(layout: Layout, labels: Sequence[str]) -> list[str]:
-    """A notice of what joining two files leaves behind."""
-    names = [layout.names[place] for place in layout.ends]
-    if isinstance(labels, list) and all(name in labels for name in names):
-        return [f"{names[0]!r} and {names[1]!r} are also nodes. Does the header appear twice?"]
-    return []

@@ -20,10 +20,9 @@ from rbk_cli.files.readers.adjacency import (
     Link,
     adjacency_matrix,
     attribute_weights,
-    tidy_label,
 )
-from rbk_cli.files.readers.pick_array import import_extra, library_errors
-from rbk_cli.files.source import Source
+from rbk_cli.files.source import Source, import_extra, library_errors
+from rbk_cli.files.text.names import tidy_label
 from rbk_cli.memory import require_memory
 
 MAX_GRAPH_BYTES = 200 * 10**6
@@ -68,7 +67,7 @@ def read_graphml(source: Source, options: GraphOptions) -> MatrixFile:
         defaults = {
             key.get("attr.name", ""): _typed(default, key.get("attr.type"))
             for key in xml["key"]
-            if key.get("for") == "edge" and (default := key.findtext("default"))
+            if key.get("for", "all") in ("edge", "all") and (default := key.findtext("default"))
         }
 
         def data(element: Element) -> dict[str, Any]:
@@ -110,7 +109,7 @@ def read_gexf(source: Source, options: GraphOptions) -> MatrixFile:
         nodes = {node.attrib["id"]: node.attrib for node in xml["node"]}
     for name in sorted(timed):
         if name.lower() in ([options.weight.lower()] if options.weight else ["weight", "value"]):
-            rule = ", unless the edge's own tag has a weight" * (name == "weight")
+            rule = ", unless the edge's own tag has a weight" if name == "weight" else ""
             source.notices.append(
                 f"Some edges have a {name} for each of several times. "
                 f"The last one in the file counts{rule}."
@@ -131,7 +130,8 @@ def _read_xml(source: Source) -> dict[str, list[Element]]:
     for _, element in parser.read_events():
         element.tag = element.tag.rpartition("}")[2]
         xml[element.tag].append(element)
-    if len(xml["graph"]) != 1 or xml["hyperedge"]:
+    nested = any(node.find("nodes") is not None for node in xml["node"])
+    if len(xml["graph"]) != 1 or xml["hyperedge"] or nested:
         raise InputError("it must hold one flat graph, with no nested graphs and no hyperedges.")
     return xml
 

@@ -9,8 +9,8 @@ from scipy import sparse
 from rbk_cli.errors import InputError, unknown_name
 from rbk_cli.files.matrix_file import MatrixFile, excerpt
 from rbk_cli.files.source import Source
+from rbk_cli.files.text.cells import Cells, count_rows, data_lines, read_cells
 from rbk_cli.files.text.columns import Block, CellKind, read_columns
-from rbk_cli.files.text.table import TextTable, count_rows, data_lines, sniff_table
 from rbk_cli.memory import require_memory
 
 BANNER = re.compile(r"^[ \t]*%+\s*matrix\s*market\s+(matrix|vector)\b(.*)", re.I | re.M)
@@ -31,7 +31,7 @@ class _Header(NamedTuple):
     line: int  # of the sizes
 
 
-def starts_with_sizes(table: TextTable) -> bool:
+def starts_with_sizes(table: Cells) -> bool:
     """Whether a table is a square Matrix Market file that has lost its banner."""
     sizes, *rest = (row.cells for row in table.rows)
     if table.delimiter not in (None, "\t") or not re.fullmatch(_SQUARE_SIZES, " ".join(sizes)):
@@ -70,15 +70,13 @@ def _banner_words(source: Source, undirected: bool) -> list[str]:
     if banner := BANNER.search(source.opening()):
         if banner[1].lower() == "matrix" and len(words := banner[2].lower().split()) > 1:
             return words
-    elif starts_with_sizes(table := sniff_table(source)):
+    elif starts_with_sizes(table := read_cells(source)):
         sizes, entry = table.rows[:2]
         field = {2: "pattern", 4: "complex"}.get(len(entry.cells), "real")
         words = ["coordinate", field, "symmetric" if undirected else "general"]
         source.notices.append(
             f"There is no Matrix Market banner. Line {sizes.line}, {sizes.excerpt()}, is read as "
             f"the size line, and the matrix as '{' '.join(words)}'."
-            + " If it lists one triangle of a symmetric matrix, pass --undirected."
-            * (not undirected)
         )
         return words
     raise InputError(
@@ -125,7 +123,7 @@ def _read_entries(source: Source, header: _Header) -> tuple[np.ndarray, np.ndarr
     indices = np.empty((index_count, room), sparse.get_index_dtype(maxval=max(header.shape)))
     values = np.empty(room, complex if header.field == "complex" else float)
     count, last = 0, header.line
-    for block in read_columns(TextTable(source, None, {}, []), header.line + 1, kinds):
+    for block in read_columns(source, None, header.line + 1, kinds):
         numbers, end = block.numbers, count + len(block.lines)
         if end > room:
             raise InputError(

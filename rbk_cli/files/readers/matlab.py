@@ -13,13 +13,11 @@ from scipy import io, sparse
 
 from rbk_cli.files.readers.pick_array import (
     Stored,
-    import_extra,
     in_double,
-    library_errors,
     load_one,
     require_room,
 )
-from rbk_cli.files.source import Source
+from rbk_cli.files.source import Source, import_extra, library_errors
 from rbk_cli.memory import require_memory
 
 HDF5_MAGIC = b"\x89HDF"

@@ -1,6 +1,5 @@
 """Number the nodes of an edge list in the order of their labels."""
 
-import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,75 +10,41 @@ import numpy as np
 from scipy import sparse
 
 from rbk_cli.files.matrix_file import IntegerLabels, excerpt
-from rbk_cli.files.readers.adjacency import tidy_label
-from rbk_cli.files.text.columns import as_text
+from rbk_cli.files.text.names import NUMERAL, plain_numeral, tidy_label
 
-_NUMERAL = re.compile(r"[+-]?[0-9]{1,100}(\.[0-9]*)?([eE][+-]?[0-9]{1,2})?")
-_INTEGER = re.compile(r"[+-]?[0-9]{1,100}")
 _MISSING_NAMES = frozenset({"NA", "<NA>", "N/A", "#N/A", "NaN", "nan", "None", "NULL"})
-_BATCH_BYTES = 200 * 10**6
-_WORK_BYTES_PER_NAME = 16
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Nodes:
-    """Collects the ends of the edges, and gives each distinct name a code.
-
-    A dictionary look-up for every end would take most of the time of reading a large file. So
-    integer ids stay in arrays, and names wait in batches of which only the distinct are looked up.
-    """
+    """Collects the ends of the edges. Integer ids stay as they are, and each name gets a code."""
 
     def __init__(self) -> None:
         self._codes: dict[str, int] = defaultdict(count().__next__)
-        self._coded: list[np.ndarray] = []
-        self._waiting: list[np.ndarray] = []
-        self._ends = self._width = 0  # of those waiting
+        self._blocks: list[np.ndarray] = []
 
     def add(self, sources: np.ndarray, targets: np.ndarray) -> None:
         ends = np.stack([sources, targets])
-        if not ends.size:
-            return
-        self._ends, self._width = self._ends + ends.size, max(self._width, ends.itemsize)
-        full = self._ends * (self._width + _WORK_BYTES_PER_NAME) > _BATCH_BYTES
-        if self._waiting and (
-            ends.dtype.kind != self._waiting[0].dtype.kind or (full and ends.dtype.kind != "i")
-        ):
-            self._encode_waiting()
-            self._ends, self._width = ends.size, ends.itemsize
-        self._waiting.append(ends)
+        if ends.dtype == object and not self._codes:
+            self._blocks = list(map(self._coded, self._blocks))
+        self._blocks.append(self._coded(ends) if ends.dtype == object or self._codes else ends)
 
     def finish(self, notices: list[str]) -> tuple[np.ndarray, Sequence[str]]:
         """The row numbers of the ends, of shape (2, edges), and the label of each row."""
-        labels: Sequence[str]
-        if self._coded or self._waiting[0].dtype.kind != "i":
-            self._encode_waiting()
+        if self._codes:
             labels, places = _order_names(list(self._codes))
             self._codes.clear()
-            ends = places[_joined(self._coded)]
-        else:
-            ids, ends = _compact(_joined(self._waiting))
-            labels = IntegerLabels(ids)
-        if isinstance(labels, IntegerLabels) or all(map(_INTEGER.fullmatch, labels)):
-            notices += _gaps(labels)
-        else:
             notices += _suspects(labels)
-        return ends, labels
+            return places[_joined(self._blocks)], labels
+        ids, ends = _compact(_joined(self._blocks))
+        if int(ids[-1]) - int(ids[0]) >= len(ids):
+            notices.append(
+                f"The node ids run from {ids[0]} to {ids[-1]} with gaps. They are compacted to "
+                f"{len(ids)} rows in ascending order, and kept as labels."
+            )
+        return ends, IntegerLabels(ids)
 
-    def _encode_waiting(self) -> None:
-        ends = _joined(self._waiting)
-        if ends.dtype == object:
-            self._coded.append(self._look_up(ends))
-            return
-        keys, groups = _compact(ends if ends.dtype.kind == "i" else _hashes(ends))
-        members = np.empty(len(keys), ends.dtype)
-        members[groups] = ends
-        codes = self._look_up(members)[groups]
-        clash = members[groups] != ends  # other names with the same hash
-        codes[clash] = self._look_up(ends[clash])
-        self._coded.append(codes)
-
-    def _look_up(self, names: np.ndarray) -> np.ndarray:
-        codes = map(self._codes.__getitem__, as_text(names.ravel()))
+    def _coded(self, names: np.ndarray) -> np.ndarray:
+        codes = map(self._codes.__getitem__, map(str, names.ravel().tolist()))
         return np.fromiter(codes, np.int32, names.size).reshape(names.shape)
 
 
@@ -90,34 +55,10 @@ def _joined(blocks: list[np.ndarray]) -> np.ndarray:
     return ends
 
 
-def _hashes(names: np.ndarray) -> np.ndarray:
-    """An integer for each byte string."""
-    count = -(-names.itemsize // 8)
-    words = names.astype(f"S{8 * count}", copy=False).view(np.uint64).reshape(-1, count)
-    hashes = words[:, 0].copy()
-    for word in words.T[1:]:
-        hashes *= _MIXER
-        hashes ^= (hashes >> 32) ^ word
-    return hashes.view(np.int64).reshape(names.shape)
-
-
-def plain_numeral(label: str) -> str:
-    """A whole number without the point or exponent that some programs add to it.
-
-    >>> [plain_numeral(label) for label in ("3.0", "1e+05", "007", "2.5", "ada")]
-    ['3', '100000', '007', '2.5', 'ada']
-    """
-    if (match := _NUMERAL.fullmatch(label)) and match.lastindex:
-        value = Decimal(label)
-        if value == int(value):
-            return str(int(value))
-    return label
-
-
 def _order_names(names: list[str]) -> tuple[list[str], np.ndarray]:
     """The distinct labels in order, and the place of each name among them."""
     names = list(map(tidy_label, names))
-    if all(map(_NUMERAL.fullmatch, names)):
+    if all(map(NUMERAL.fullmatch, names)):
         names = list(map(plain_numeral, names))
         labels = sorted(set(names), key=lambda label: (Decimal(label), label))
     else:
@@ -142,24 +83,13 @@ def _compact(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ids, places.reshape(ends.shape)
 
 
-def _gaps(labels: Sequence[str]) -> list[str]:
-    if int(labels[-1]) - int(labels[0]) < len(labels):
-        return []
-    return [
-        f"The node ids run from {labels[0]} to {labels[-1]} with gaps. They are compacted to "
-        f"{len(labels)} rows in ascending order, and kept as labels."
-    ]
-
-
 def _suspects(labels: Sequence[str]) -> list[str]:
     """A notice of labels that look like slips of the hand, or like gaps in the data."""
     if 2 * sum(map(str.isdecimal, labels)) > len(labels) > 3:
-        for label in filterfalse(_NUMERAL.fullmatch, labels):
+        for label in filterfalse(NUMERAL.fullmatch, labels):
             return [f"Most node ids are numbers, but {excerpt(label)} is not."]
     for label in filter(_MISSING_NAMES.__contains__, labels):
-        return [f"{excerpt(label)} is read as a node. If it marks a gap, delete its rows."]
-    if piped := next((label for label in labels if "|" in label), None):
-        return [f"{excerpt(piped)} is one node. If | separates columns, add a first line sep=|."]
+        return [f"{excerpt(label)} is read as a node."]
     seen: dict[str, str] = {}
     for label in labels:
         twin = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)

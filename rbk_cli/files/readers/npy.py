@@ -13,11 +13,10 @@ from rbk_cli.errors import InputError
 from rbk_cli.files.readers.pick_array import (
     Stored,
     in_double,
-    library_errors,
     load_one,
     require_room,
 )
-from rbk_cli.files.source import Source
+from rbk_cli.files.source import Source, library_errors
 from rbk_cli.memory import format_bytes, require_memory
 
 MAPPED_FROM_BYTES = 100 * 10**6

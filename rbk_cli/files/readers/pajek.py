@@ -12,8 +12,8 @@ from rbk_cli.files.matrix_file import MatrixFile, excerpt
 from rbk_cli.files.readers.adjacency import GraphOptions, Link
 from rbk_cli.files.readers.graphs import graph_file, read_graph_text
 from rbk_cli.files.source import Source
+from rbk_cli.files.text.cells import Row, split_rows
 from rbk_cli.files.text.numbers import NumberReader
-from rbk_cli.files.text.table import TextRow, split_rows
 from rbk_cli.memory import require_memory
 
 _SECTIONS = ("*vertices", "*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
@@ -28,14 +28,14 @@ def read_pajek(source: Source, options: GraphOptions) -> MatrixFile:
     n = _vertex_count(heading)
     two_mode = len(heading.cells) > 2 and heading.cells[2].isdecimal()
     notices = source.notices
-    labels = {_vertex(cells[0], n, line): cells[1] for line, cells in vertices if len(cells) > 1}
+    labels = {_vertex(cells[0], n, line): cells[1] for line, cells, _ in vertices if len(cells) > 1}
     nodes = {number: {"label": labels.get(number, number)} for number in range(1, n + 1)}
     reader = NumberReader()
     links: list[Link] = []
     relations = set()
     for heading, rows in sections[1:]:
         name = heading.cells[0].lower()
-        for line, cells in rows:
+        for line, cells, _ in rows:
             relation = cells.pop(0) if _RELATION.fullmatch(cells[0]) else heading.cell(1)
             relations.add(relation.strip(":") if _RELATION.fullmatch(relation) else "")
             if not cells:
@@ -57,9 +57,9 @@ def read_pajek(source: Source, options: GraphOptions) -> MatrixFile:
     return graph_file(nodes, links, {}, "pajek", options, notices)
 
 
-def _sections(text: str) -> list[tuple[TextRow, list[TextRow]]]:
+def _sections(text: str) -> list[tuple[Row, list[Row]]]:
     """The sections of the one network. A project file's data on nodes is passed over."""
-    sections: list[tuple[TextRow, list[TextRow]]] = []
+    sections: list[tuple[Row, list[Row]]] = []
     in_node_data = counted = False
     for row in split_rows(re.sub(r"(?m)^(\s*\*\w+)(?=:)", r"\1 ", text).split("\n"), 1, None):
         word = row.cells[0].lower()
@@ -83,7 +83,7 @@ def _sections(text: str) -> list[tuple[TextRow, list[TextRow]]]:
     return sections
 
 
-def _vertex_count(heading: TextRow) -> int:
+def _vertex_count(heading: Row) -> int:
     word, count, *_ = (*heading.cells, "")
     if word.lower() != "*vertices" or not count.isdecimal() or len(count) > 30:
         raise InputError(f"line {heading.line}: expected '*Vertices n'.")
@@ -92,9 +92,9 @@ def _vertex_count(heading: TextRow) -> int:
 
 
 def _links(
-    section: str, rows: list[TextRow], n: int, reader: NumberReader
+    section: str, rows: list[Row], n: int, reader: NumberReader
 ) -> Iterator[tuple[int, int, dict[str, complex]]]:
-    for place, (line, cells) in enumerate(rows, 1):
+    for place, (line, cells, _) in enumerate(rows, 1):
         if section == "*matrix":
             weights = enumerate((reader.read(cell, line) for cell in cells), 1)
             yield from ((place, column, {"weight": weight}) for column, weight in weights if weight)

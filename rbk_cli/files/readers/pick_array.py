@@ -1,8 +1,6 @@
 """Pick one array from a binary file that may hold several, and check it."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from importlib import import_module
+from collections.abc import Callable
 from math import prod
 from typing import Any, NamedTuple
 
@@ -83,24 +81,3 @@ def in_double(A: Any) -> Any:
     A = sparse.csr_array(A.astype(dtype, copy=False))
     A.sum_duplicates()
     return A
-
-
-@contextmanager
-def library_errors(kind: str) -> Iterator[None]:
-    """Libraries meet a damaged file with exceptions of every type."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        cause = str(error).partition("\n")[0][:200] or type(error).__name__
-        raise InputError(f"not a valid {kind} file, or cut short: {cause}") from error
-
-
-def import_extra(module: str, extra: str, kind: str) -> Any:
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise InputError(
-            f"reading {kind} needs {module}, from rbk's extra '{extra}'. Run: pip install {module}"
-        ) from error

@@ -15,21 +15,21 @@ from typing import NamedTuple
 import numpy as np
 
 from rbk_cli.errors import InputError
-from rbk_cli.files.matrix_file import counted
+from rbk_cli.files.matrix_file import counted, excerpt
 from rbk_cli.files.source import Source
-from rbk_cli.files.text.numbers import NumberReader
-from rbk_cli.files.text.table import TextRow, TextTable, is_comment, split_rows
+from rbk_cli.files.text.cells import Row, is_comment, split_rows
+from rbk_cli.files.text.numbers import MISSING, NumberReader
 
 # Labels such as 007 and +44 would lose characters as integers.
 _PADDED = (re.compile(r"0(?<![\w.+-]0)\d"), re.compile(r"\+(?<![eE]\+)"))
+_HASHTAG = re.compile(r"[#%]\w")
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
-_LABEL_BYTES = 256  # longer labels are read cell by cell
 
 
 class CellKind(Enum):
     """What a column holds, and its type for ``loadtxt``."""
 
-    LABEL = "S{width}"
+    LABEL = "O"
     INDEX = "i8"
     NUMBER = "f8"
     IGNORED = "U1"
@@ -37,37 +37,40 @@ class CellKind(Enum):
 
 class Block(NamedTuple):
     lines: Sequence[int]  # of each row
-    labels: list[np.ndarray]  # one array for each LABEL column, of integers, UTF-8 bytes or str
+    labels: list[np.ndarray]  # one array for each LABEL column, of integers or of str
     numbers: np.ndarray  # rows × the INDEX and NUMBER columns
-    comments: list[int]  # lines skipped
 
 
 def read_columns(
-    table: TextTable,
+    source: Source,
+    delimiter: str | None,
     start: int,
     kinds: Sequence[CellKind],
-    drop_last: Callable[[TextRow], bool] = lambda row: False,
+    drop_last: Callable[[Row], bool] = lambda row: False,
+    gaps: bool = False,
 ) -> Iterator[Block]:
-    """The rows from line ``start`` on. Every number is finite, and no label is empty."""
-    reader = NumberReader(comma_is_certain=table.delimiter == ";")
-    for (first, text), (_, more) in pairwise(chain(table.source.blocks(), [(0, "")])):
+    """The rows from line ``start`` on. No label is empty, and every number is finite.
+
+    With ``gaps``, a missing number is NaN.
+    """
+    reader = NumberReader(comma_is_certain=delimiter == ";")
+    for (first, text), (_, more) in pairwise(chain(source.blocks(), [(0, "")])):
         if first < start:
             text = "".join(text.split("\n", start - first)[start - first :])
             first = start
         if not more:
-            text = _without_last(text, first, table.delimiter, drop_last)
-        block = _read_clean(text, first, table.delimiter, kinds, reader)
+            text = _without_last(text, first, delimiter, drop_last)
+        block = _read_clean(text, first, delimiter, kinds, reader)
         if block is None:
-            comments: list[int] = []
-            rows = list(split_rows(text.split("\n"), first, table.delimiter, comments))
-            block = _read_cells(rows, kinds, reader, comments)
+            if CellKind.LABEL in kinds:
+                _refuse_hidden_rows(text, first, delimiter, len(kinds))
+            rows = list(split_rows(text.split("\n"), first, delimiter))
+            block = _read_cells(rows, kinds, reader, gaps)
         yield block
     reader.finish()
 
 
-def _without_last(
-    text: str, first: int, delimiter: str | None, drop: Callable[[TextRow], bool]
-) -> str:
+def _without_last(text: str, first: int, delimiter: str | None, drop: Callable[[Row], bool]) -> str:
     lines = text.split("\n")
     for place in reversed(range(len(lines))):
         if lines[place].count('"') % 2:  # the end of a cell of several lines
@@ -77,8 +80,17 @@ def _without_last(
     return text
 
 
-def as_text(labels: np.ndarray) -> list[str]:
-    return list(map(bytes.decode if labels.dtype.kind == "S" else str, labels.tolist()))
+def _refuse_hidden_rows(text: str, first: int, delimiter: str | None, width: int) -> None:
+    """A line such as ``#python ada`` is a comment, or starts with a hashtag."""
+    quotes = 0
+    for number, line in enumerate(text.split("\n"), first):
+        in_cell, quotes = quotes % 2, quotes + line.count('"')
+        tagged = not in_cell and _HASHTAG.match(line) and is_comment(line)
+        if tagged and len(line.split(delimiter)) == width:
+            raise InputError(
+                f"line {number}, {excerpt(line)}, could be a comment or data. "
+                f"Put a blank after its {line[0]} for the one, or quote its label for the other."
+            )
 
 
 def estimate_rows(source: Source) -> float:
@@ -109,16 +121,12 @@ def _read_clean(
         return None
     if reader.mark is None and (numbers % 1).any():
         reader.mark = "."
-    return Block(range(first, first + len(record)), whole, numbers, [])
+    return Block(range(first, first + len(record)), whole, numbers)
 
 
 def _load_block(text: str, delimiter: str | None, kinds: Sequence[CellKind]) -> np.ndarray | None:
     if '"' in text and (text.count('"') % 2 or f'{delimiter} "' in text):
         return None
-    if not text.isascii():
-        text = text.encode().decode("latin-1")  # loadtxt then stores labels as UTF-8
-        if delimiter is None and ("\x85" in text or "\xa0" in text):  # it takes these for blanks
-            return None
     lines = text.split("\n")[:-1]
     if not lines or (("#" in text or "%" in text) and any(map(is_comment, lines))):
         return None
@@ -127,8 +135,7 @@ def _load_block(text: str, delimiter: str | None, kinds: Sequence[CellKind]) -> 
         record = _load_lines(lines, delimiter, [kind.value for kind in as_integers])
         if record is not None and not any(pattern.search(text) for pattern in _PADDED):
             return record
-    width = min(max(map(len, lines)) + 1, _LABEL_BYTES) if CellKind.LABEL in kinds else 0
-    return _load_lines(lines, delimiter, [kind.value.format(width=width) for kind in kinds])
+    return _load_lines(lines, delimiter, [kind.value for kind in kinds])
 
 
 def _load_lines(lines: list[str], delimiter: str | None, types: list[str]) -> np.ndarray | None:
@@ -145,42 +152,45 @@ def _load_lines(lines: list[str], delimiter: str | None, types: list[str]) -> np
 
 
 def _label_column(field: np.ndarray, commas: bool) -> np.ndarray | None:
-    """The labels trimmed, or None if one is empty, cut off, or changed along with the numbers."""
-    if field.dtype.kind != "S":
+    """The labels trimmed, or None if one is empty or was changed along with the numbers."""
+    if field.dtype != object:
         return field.copy()
-    longest = np.strings.str_len(field).max()
-    labels = np.strings.strip(field.astype(f"S{max(longest, 1)}"))
-    changed = commas and b"." in labels.tobytes()
-    return None if longest == _LABEL_BYTES or changed or (labels == b"").any() else labels
+    labels = list(map(str.strip, field.tolist()))
+    return (
+        np.array(labels, object)
+        if all(labels) and not (commas and "." in "".join(labels))
+        else None
+    )
 
 
 def _read_cells(
-    rows: list[TextRow], kinds: Sequence[CellKind], reader: NumberReader, comments: list[int]
+    rows: list[Row], kinds: Sequence[CellKind], reader: NumberReader, gaps: bool
 ) -> Block:
     label_places = [place for place, kind in enumerate(kinds) if kind is CellKind.LABEL]
     number_places = [i for i, kind in enumerate(kinds) if kind in (CellKind.INDEX, CellKind.NUMBER)]
-    needed = max(label_places + number_places) + 1
+    needed = 1 if gaps else max(label_places + number_places) + 1
     values = []
     for row in rows:
-        line, cells = row
-        if not needed <= len(cells) <= len(kinds):
-            raise _bad_row(row, f"expected {counted(len(kinds), 'value')}, found {len(cells)}")
+        if not needed <= len(row.cells) <= len(kinds):
+            raise _bad_row(row, f"expected {counted(len(kinds), 'value')}, found {len(row.cells)}")
         for place in label_places:
-            if not cells[place]:
+            if not row.cell(place):
                 raise _bad_row(row, f"the label in column {place + 1} is empty")
-        values += [reader.read(cells[place], line) for place in number_places]
+        for cell in map(row.cell, number_places):
+            values.append(
+                np.nan if gaps and MISSING.fullmatch(cell) else reader.read(cell, row.line)
+            )
     return Block(
         [row.line for row in rows],
         [_label_array([row.cells[place] for row in rows]) for place in label_places],
         np.array(values).reshape(len(rows), len(number_places)),
-        comments,
     )
 
 
-def _bad_row(row: TextRow, cause: str) -> InputError:
+def _bad_row(row: Row, cause: str) -> InputError:
     return InputError(
         f"line {row.line}: {cause}: {row.excerpt()}. Fill in any empty cell, and quote any that "
-        "holds the delimiter. If the line is a total, a heading or a remark, start it with #."
+        "holds the delimiter. If the line is a total, a heading or a remark, start it with '# '."
     )
 
 

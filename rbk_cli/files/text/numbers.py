@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from rbk_cli.errors import InputError
 from rbk_cli.files.matrix_file import excerpt
 
+MISSING = re.compile(r"(?i)|[-–—?.]|#[A-Z/0]+[!?]?|nan|<?n[/.]?a[.>]?|null|none|unknown")
+
 # float() takes 1_0 for 10, so the underscore is spoiled.
 _SPELLINGS = str.maketrans("−－．,dD_", "--..ee?")
 # As pandas writes them, and as R and Excel do.
 _TRUTH_VALUES = {"True": 1.0, "False": 0.0, "TRUE": 1.0, "FALSE": 0.0}
+_NUMBER_LIKE = re.compile(r"[-−+.($€£]*\d")
 _COULD_BE_THOUSANDS = re.compile(r"[+\-−]?[1-9]\d{0,2},\d{3}")
 
 
@@ -36,6 +39,17 @@ def is_number(text: str) -> bool:
     """Whether ``text`` is a finite number. Nan and Inf may be names."""
     value = parse_number(text)
     return value is not None and cmath.isfinite(value)
+
+
+def is_word(text: str) -> bool:
+    """Whether ``text`` is no number, faulty or missing ones included."""
+    return parse_number(text) is None and not (MISSING.fullmatch(text) or _NUMBER_LIKE.match(text))
+
+
+def could_be_node(text: str) -> bool:
+    """A name, such as ada or Nan, or a whole number from 0."""
+    value = parse_number(text)
+    return not is_number(text) or (isinstance(value, float) and value >= 0 and value.is_integer())
 
 
 @dataclass

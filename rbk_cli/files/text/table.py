@@ -1,226 +1,217 @@
-"""Split delimited text into rows, and work out its layout from the first of them."""
+"""The one step from cells to a table: find its header, and drop titles, units and totals.
 
-import csv
+Edge lists, matrices and right-hand sides all start from the ``Table`` that it gives.
+"""
+
 import re
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
-from typing import NamedTuple
+from itertools import dropwhile
+from typing import Any
+
+import numpy as np
 
 from rbk_cli.errors import InputError
-from rbk_cli.files.matrix_file import excerpt
 from rbk_cli.files.source import Source
-from rbk_cli.files.text.numbers import is_number
+from rbk_cli.files.text.cells import Cells, Row, cells_in
+from rbk_cli.files.text.columns import Block, CellKind, read_columns
+from rbk_cli.files.text.names import TOTAL, UNNAMED, counts, is_known_header, named, named_ends
+from rbk_cli.files.text.numbers import MISSING, is_number, is_word, parse_number
 
-_SAMPLE_ROWS = 200
-_SAMPLE_CHARACTERS = 10**5
-_JUDGED_CHARACTERS = 2000
-_JUDGED_WORDS = 20
-
-# A spreadsheet's error value, such as #N/A, is a bad cell and must not vanish as a comment.
-_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
-_QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"')
-_PADDED_QUOTE = re.compile(f"({_QUOTED.pattern}) *")
-_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
-SEPARATOR_HINT = re.compile(r'"?sep=([,;\t|])"?\s*', re.IGNORECASE)
-
-
-class TextRow(NamedTuple):
-    line: int
-    cells: list[str]  # trimmed, without empty cells at the end
-
-    def cell(self, place: int) -> str:
-        return self.cells[place] if place < len(self.cells) else ""
-
-    def excerpt(self) -> str:
-        return excerpt(" ".join(self.cells).strip())
+_MAX_HEADINGS = 10
+_UNIT = re.compile(r"|[-–—:]+|[(\[][^\d,]*[)\]]")
+_ROUNDING = 0.01  # by which a printed total may miss its sum
 
 
 @dataclass(frozen=True)
-class TextTable:
+class Table:
     source: Source
-    delimiter: str | None  # None for runs of blanks
-    comments: dict[int, str]  # those above the table, by line
-    rows: list[TextRow]  # the first few
-    quoted: bool = False  # whether each of them starts with a quote
-    cells: int = 0  # the fewest in a line, with the empty ones at its end
+    delimiter: str | None
+    names: list[str]  # one for each column; empty strings where there is no header
+    rows: list[Row]  # the first few of the data
+    header: Row | None
+    quoted: bool  # whether each row starts with a quote, as those with R's row names do
 
-    @property
-    def width(self) -> int:
-        """The usual number of cells in a row."""
-        counts = Counter(len(row.cells) for row in self.rows)
-        return max(counts, key=lambda width: (counts[width], width))
+    def column(self, place: int) -> list[str]:
+        return [row.cell(place) for row in self.rows]
+
+    def holds_numbers(self, place: int) -> bool:
+        return _holds_numbers(self.rows, place)
+
+    def read(
+        self, kinds: Sequence[CellKind], nodes: Container[str] = (), gaps: bool = False
+    ) -> Iterator[Block]:
+        """All the data, without a last row of totals. ``nodes`` are labels known from elsewhere."""
+        totals: list[Row] = []
+
+        def is_total(row: Row) -> bool:
+            labels = [place for place, kind in enumerate(kinds) if kind is CellKind.LABEL]
+            known = cells_in([other for other in self.rows if other.line != row.line], *labels)
+            cells = [row.cell(place) for place in labels or [0]]
+            words = [cell for cell in cells if not _UNIT.fullmatch(cell) and not is_number(cell)]
+            sums = all(TOTAL.fullmatch(w) and w not in known and w not in nodes for w in words)
+            if row.line > self.rows[0].line and ((words and sums) or (labels and not any(cells))):
+                totals.append(row)
+            return bool(totals)
+
+        places = [place for place, kind in enumerate(kinds) if kind is CellKind.NUMBER]
+        sums = np.zeros(len(places))
+        start = self.rows[0].line
+        for block in read_columns(self.source, self.delimiter, start, kinds, is_total, gaps):
+            sums = sums + np.nansum(block.numbers, axis=0)
+            yield block
+        for row in totals:
+            filled = sum(not _UNIT.fullmatch(cell) for cell in row.cells) == len(kinds)
+            stated = [parse_number(row.cell(place)) or 0 for place in places]
+            if filled and not (places and are_sums(stated, sums).all()):
+                raise InputError(
+                    f"line {row.line}, {row.excerpt()}, looks like a total, but does not hold the "
+                    "sums. Delete it, or move it up if it is data."
+                )
+            self.source.notices.append(f"Line {row.line}, {row.excerpt()}, is skipped as a total.")
 
 
-def cells_in(rows: list[TextRow], *places: int) -> set[str]:
-    return {row.cell(place) for row in rows for place in places} - {""}
+def are_sums(totals: Any, sums: np.ndarray) -> np.ndarray:
+    return np.isclose(totals, sums, _ROUNDING)
 
 
-def is_comment(line: str) -> bool:
-    return bool(_COMMENT.match(line))
+def has_whole_floats(table: Table) -> bool:
+    """Whether a column is written like 2.0 throughout. A first row 0,1,2 is then pandas' header."""
+    columns = [table.column(place)[1:] for place in range(len(table.names))]
+    return any(
+        any(cell.endswith(".0") for cell in cells) and not any(map(str.isdecimal, cells))
+        for cells in columns
+    )
 
 
-def sniff_table(source: Source) -> TextTable:
-    """Find the delimiter and the first rows."""
-    lines = _opening(source)
-    start = next((place for place, line in enumerate(lines) if is_data(line)), 0)
-    if hint := SEPARATOR_HINT.fullmatch(lines[start]) if lines else None:
-        lines[start] = ""
-    if sample := list(islice(filter(is_data, lines), _SAMPLE_ROWS)):
-        bare = _QUOTED.sub("q", "\n".join(map(_shortened, sample))).split("\n")
-        delimiter = hint[1] if hint else _delimiter([line.strip(" ") for line in bare])
-        if rows := list(islice(split_rows(lines, 1, delimiter), _SAMPLE_ROWS)):
-            rows = _without_title(rows) if delimiter else rows
-            above = enumerate(lines[: rows[_has_group_names(rows)].line], 1)
-            comments = {line: text for line, text in above if is_comment(text)}
-            quoted = all(line.startswith('"') for line in sample)
-            cells = min(len(line.split(delimiter)) for line in bare) if delimiter else 0
-            return TextTable(source, delimiter, comments, rows, quoted, cells)
-    raise InputError("the file has no data, only comments or blank lines.")
+def find_table(cells: Cells, wanted: Sequence[str] = ()) -> Table:
+    """``wanted`` are the names of columns that the user gave."""
+    rows = cells.rows
+    header = _named_header(cells, wanted)
+    rows = [row for row in rows if row.line > header.line] if header else rows
+    while len(rows) > 1 and cells.delimiter and _is_title(rows[0], rows[1:_MAX_HEADINGS]):
+        rows = rows[1:]
+    headings = _headings(rows, wanted, below_header=header is not None)
+    if not (rows := rows[len(headings) :]):
+        raise InputError("the file has a header but no edges or numbers.")
+    width = _usual_width(rows)
+    if headings and not header:
+        labels = cells_in(rows, 0)
+        header = max(headings, key=lambda row: _fit(row, width, labels))
+    for row in cells.rows:
+        if row.line < rows[0].line and row != header and len(row.cells) > 1:
+            note = f"Line {row.line}, {row.excerpt()}, is skipped as a heading."
+            cells.source.notices.append(note)
+    names = header.cells if header else []
+    if width == 1 and names and not cells.delimiter:  # the name of a lone column may hold blanks
+        names = [" ".join(names)]
+    if header and len(names) + 1 == width and not header.padded and names[0]:
+        names = ["", *names]  # R writes no cell above its row names
+    names = names + [""] * (width - len(names))
+    return Table(cells.source, cells.delimiter, names, rows, header, cells.quoted)
 
 
-def _opening(source: Source) -> list[str]:
-    """The first lines, with enough data among them to judge the table."""
-    lines: list[str] = []
-    data: list[str] = []
-    for _, block in source.blocks():
-        lines += (new := block.split("\n")[:-1])
-        data += islice(filter(is_data, new), _SAMPLE_ROWS)
-        if len(data) >= _SAMPLE_ROWS or sum(map(len, data)) > _SAMPLE_CHARACTERS:
+def _named_header(cells: Cells, wanted: Sequence[str]) -> Row | None:
+    """The row, or else the last comment, with the user's names or those of a source and target."""
+
+    def has_names(row: Row) -> bool:
+        if len(wanted) > 1:
+            return all(named(name, row.cells) for name in wanted)
+        return bool(named_ends(row.cells))
+
+    line, text = max(cells.comments.items(), default=(0, ""))
+    text, comment = text.strip("#% "), None
+    for names in (text.split(), re.split(r"[,;\t|]", text)):
+        row = Row(line, [name.strip(' "') for name in names])
+        known = has_names(row) or is_known_header(row.cells)
+        if known and len(names) == _usual_width(cells.rows) and not any(map(is_number, names)):
+            comment = row
+    for place, row in enumerate(cells.rows[:_MAX_HEADINGS]):
+        # Nodes may be called from and to.
+        among_edges = place and _recurs(row, cells.rows[place + 1 :]) and not wanted
+        if has_names(row) and not among_edges and (not comment or comment.cells == row.cells):
+            return row
+    return comment
+
+
+def _is_title(row: Row, below: list[Row]) -> bool:
+    """A lone cell of text above several columns, or a short row above a header."""
+    width = max(len(other.cells) for other in below)
+    if len(row.cells) == 1:
+        return width > 1 and not is_number(row.cells[0])
+    short = len(row.cells) < len(below[0].cells) and is_word(row.cells[0])
+    return short and all(map(is_word, below[0].cells[1:])) and is_number(row.cells[-1])
+
+
+def _headings(rows: list[Row], wanted: Sequence[str], below_header: bool) -> list[Row]:
+    """The rows above the data: a header, units, and names of groups of columns."""
+    for count, row in enumerate(rows[:_MAX_HEADINGS]):
+        rest, first = rows[count + 1 :], not count and not below_header
+        if not rest or not (
+            _is_heading(row, rest, first) or (first and _is_header(row, rest, wanted))
+        ):
             break
-    return lines
+    return rows[:count] if rows else []
 
 
-def is_data(line: str) -> bool:
-    return bool(line.strip()) and not is_comment(line)
-
-
-def data_lines(source: Source) -> Iterator[tuple[int, str]]:
-    """Each line that is neither blank nor a comment, trimmed, with its number."""
-    for first, block in source.blocks():
-        for line, text in enumerate(block.split("\n"), first):
-            if is_data(text):
-                yield line, text.strip()
-
-
-def count_rows(source: Source, most: int) -> int:
-    return sum(1 for _ in islice(data_lines(source), most))
-
-
-def split_rows(
-    lines: list[str], first: int, delimiter: str | None, skipped: list[int] | None = None
-) -> Iterator[TextRow]:
-    """The rows that are not blank. The line numbers of comments are added to ``skipped``."""
-    numbered = enumerate(lines, first)
-    for number, line in numbered:
-        if is_comment(line):
-            if skipped is not None:
-                skipped.append(number)
-            continue
-        if '"' not in line:
-            cells = line.split(delimiter)
-        elif delimiter is None:
-            cells = [quoted or bare for quoted, bare in _WORD.findall(line)]
-        else:
-            cells = _quoted_cells(line, numbered, delimiter, number)
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield TextRow(number, cells)
-
-
-def _quoted_cells(
-    line: str, following: Iterator[tuple[int, str]], delimiter: str, number: int
-) -> list[str]:
-    """One CSV record. It takes further lines from ``following`` while a quote is open."""
-
-    def record_lines() -> Iterator[str]:
-        yield _PADDED_QUOTE.sub(r"\1", line) + "\n"
-        yield from (text + "\n" for _, text in following)
-
-    reader = csv.reader(record_lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        return next(reader)
-    except csv.Error as error:
-        raise InputError(f"line {number}: the quotes do not pair up ({error}).") from error
-
-
-def _delimiter(lines: list[str]) -> str | None:
-    mark = _usual_delimiter(lines)
-    return "|" if _pipes_separate(lines, mark) else mark
-
-
-def _pipes_separate(lines: list[str], rival: str | None) -> bool:
-    """Whether each | lies between cells. It may also be part of a name, as in gi|123."""
-    piped = [line for line in lines if "|" in line]
-    if 2 * len(piped) < len(lines) or len({line.count("|") for line in piped[1:]}) > 1:
+def _is_heading(row: Row, rest: list[Row], first: bool) -> bool:
+    """Units alone, or words above numbers. A row that holds a label from below is data."""
+    if any(map(is_number, row.cells)) or _recurs(row, rest):
         return False
-    padded = rival is None and not any(re.search(r"\S\|\S", line) for line in piped)
-    if padded or any(len(line.split(rival)) < 2 for line in piped):
+    if all(map(_UNIT.fullmatch, row.cells[:2])):
         return True
-    return rival is None and piped == lines and not all(map(_has_piped_names, lines))
+    data = list(dropwhile(lambda other: not any(map(is_number, other.cells)), rest))
+    if len(data) < (1 if first else 2) or len(rest) - len(data) > min(len(data), _MAX_HEADINGS):
+        return False
+    return _has_word_above_numbers(row, data) or len(row.cells) < _usual_width(data) - 1
 
 
-def _has_piped_names(line: str) -> bool:
-    """Whether blanks divide a line into a likelier edge than pipes do.
-
-    >>> [_has_piped_names(line) for line in ("gi|1 gi|2", "ada GO|7", "ada lee|bob", "a b|c|0.5")]
-    [True, True, False, False]
-    """
-    first, second, *more = words = line.split()
-    alike = first.count("|") == second.count("|") > 0 and "|" not in "".join(more[:1])
-    if alike or any(map(is_number, words)):
+def _is_header(row: Row, rest: list[Row], wanted: Sequence[str]) -> bool:
+    """A first row that shows by its corner, or by its names, that it is a header."""
+    first, *others = cells = row.cells
+    labels = {other.cells[0] for other in rest}
+    crossed = len(labels) == len(rest) > 1 and labels <= set(cells)
+    numbered = first == "0" and all(cell == str(k) or is_word(cell) for k, cell in enumerate(cells))
+    if all(len(other.cells) == len(cells) + 1 for other in rest) and not row.padded:  # no corner
+        return crossed or numbered or not any(map(is_number, cells))
+    if (others and UNNAMED.fullmatch(first)) or any(named(name, cells) for name in wanted):
         return True
-    return not more and (line.count("|") == 1) == is_number(line.rpartition("|")[2])
+    counted = len(others) > 1 and counts(others) and _holds_numbers(rest, 0)
+    if is_word(first) and first not in labels and (crossed or counted):
+        return True
+    if numbered:
+        # pandas numbers its columns. That shows if a column below holds another kind of cell.
+        columns = [(cell, cells_in(rest, place)) for place, cell in enumerate(cells)]
+        return any(all(map(is_word if is_number(c) else is_number, below)) for c, below in columns)
+    known = is_known_header(cells) and not any(is_number(cell) for cell in cells if cell != "0")
+    if (known or named("weight", cells)) and _has_word_above_numbers(row, rest):
+        return True
+    stems = {re.sub(r"\d+", "0", cell) for cell in cells_in(rest, 0, 1)}  # node1 node2 is an edge
+    return known and re.sub(r"\d+", "0", first) not in stems and not _recurs(row, rest)
 
 
-def _usual_delimiter(lines: list[str]) -> str | None:
-    body = lines[1:] or lines  # the first line may be a header
-    marks = [mark for mark in ";\t," if 2 * sum(mark in line for line in lines) >= len(lines)]
-    marks = [mark for mark in marks if mark in lines[0]] or marks
-    if not marks:
-        return None
-    words = [line.split() for line in body]
-    aligned = len({len(row) for row in words}) == 1
-    if marks[0] == "\t":
-        if "," in marks and all(",\t" in line for line in body):
-            return ","
-        # Tabs that only line the columns up, or that are mixed with spaces, are blanks.
-        uneven = len({line.strip().count("\t") for line in body}) > 1
-        mixed = any(re.search(r"\S +\S", line) for line in body)
-        numbers = all(is_number(word) for row in words for word in row)
-        return None if aligned and (uneven or (mixed and numbers)) else "\t"
-    if marks[0] == ",":
-        # Commas between digits may be decimal marks, between blanks or in a single column.
-        marked = [word for line in lines for word in line.split() if "," in word]
-        decimals = all(is_number(word) and word[-1] != "," for word in marked)
-        apart = len(words[0]) > 1 or not all("," in line for line in lines)
-        return None if aligned and decimals and apart else ","
-    return marks[0]
+def _has_word_above_numbers(row: Row, rest: list[Row]) -> bool:
+    return any(is_word(cell) and _holds_numbers(rest, k) for k, cell in enumerate(row.cells))
 
 
-def _shortened(line: str) -> str:
-    """The start of a long line, with no word cut in two."""
-    if len(line) <= _JUDGED_CHARACTERS:
-        return line
-    words = re.split(r"(\s+)", line, maxsplit=_JUDGED_WORDS)[: 2 * _JUDGED_WORDS - 1]
-    return "".join(word[:_JUDGED_CHARACTERS] for word in words)
+def _fit(row: Row, width: int, labels: set[str]) -> tuple[int, int]:
+    """How well a heading serves as the header: by the labels that it repeats, then by its gaps."""
+    return len(labels & set(row.cells)), -abs(width - sum(map(bool, row.cells)))
 
 
-def _has_group_names(rows: list[TextRow]) -> bool:
-    """Whether the first row has words above only some columns, as merged cells leave them."""
-    cells = rows[0].cells
-    gaps = len(rows) > 1 and ("" in cells[1:] or len(cells) + 1 < len(rows[1].cells))
-    return gaps and not any(map(is_number, cells))
+def _holds_numbers(rows: list[Row], place: int) -> bool:
+    cells = [cell for row in rows if not MISSING.fullmatch(cell := row.cell(place))]
+    return 2 * sum(map(is_number, cells)) > len(cells)
 
 
-def _without_title(rows: list[TextRow]) -> list[TextRow]:
-    """Drop lone cells of text above a table of several columns."""
-    for count, row in enumerate(rows[:10]):
-        if len(row.cells) > 1:
-            return rows[count:]
-        if is_number(row.cells[0]):
-            break
-    return rows
+def _recurs(row: Row, rest: list[Row]) -> bool:
+    """Whether one of the row's first two cells is a label in the rows below."""
+    places = [place for place in (0, 1) if not _holds_numbers(rest, place)]
+    return bool(cells_in([row], *places) & cells_in(rest, *places))
+
+
+def _usual_width(rows: list[Row]) -> int:
+    widths = [len(row.cells) for row in rows]
+    if all(row.padded or len(row.cells) == max(widths) for row in rows):
+        return max(widths)
+    return max(widths, key=lambda width: (widths.count(width), width))

@@ -40,17 +40,10 @@ def test_as_pandas_writes_it(tmp_path, rows, n, index, header):
     assert rows(tmp_path / "a.csv") == A.tolist()
 
 
-def test_a_lost_first_cell_is_not_passed_in_silence(save, tmp_path):
+def test_a_lost_first_cell_is_refused(save):
     lost = ",-1,0,0.25\n-1,2.5,-1,0\n0,-1,1200.5,-1\n0.25,0,-1,2.5\n"
-    for text in (lost, ",0,1\n7,1.5,2\n9,3,4\n", ",5\n5,2\n"):
-        assert "first cell is empty" in read_matrix(save("a.csv", text)).notices[0]
-    pd.DataFrame(np.eye(3)).to_csv(tmp_path / "a.csv")
-    assert read_matrix(tmp_path / "a.csv").notices == ()
-
-
-def test_the_margins_of_a_pivot_table_get_a_note(save):
-    path = save("a.csv", ",a,b,Grand Total\na,0,1,1\nb,2,0,2\nGrand Total,2,1,3\n")
-    assert "'Grand Total' is read as a node" in read_matrix(path).notices[0]
+    with pytest.raises(InputError, match="the row '7' has no column"):
+        read_matrix(save("a.csv", lost.replace("\n0.25", "\n7")))
 
 
 def test_complex_cells(save, rows):
@@ -66,7 +59,7 @@ def test_a_table_that_could_be_either_needs_a_format(save, text):
     path = save("a.txt", text)
     with pytest.raises(InputError, match=r"--format csv .* --format edges"):
         read_matrix(path)
-    assert read_matrix(path, format="csv").labels is None
+    assert read_matrix(path, format="csv").A[0].tolist() in ([2, 3], [1, 2, 0.5], [1, 2])
     assert list(read_matrix(path, format="edges").labels) == ["1", "2", "3"]
 
 
@@ -74,9 +67,9 @@ def test_a_table_that_could_be_either_needs_a_format(save, text):
     ("text", "message"),
     [
         ("1.5,2\n3,4\n5,6\n", "3 × 2 numbers.*square"),
-        ("1,2,3,4\n5,6,7,8\n", "2 × 4 numbers.*--columns"),
+        ("1,2,3,4\n5,6,7,8\n", "2 × 4 numbers.*--format edges"),
         ("1.5,2\n#DIV/0!,4\n", "line 2: .*'#DIV/0!'"),
-        (",-2.5,0\n3.25,4.5,1\n0.5,0,2\n", "line 1: .*an empty cell"),
+        (",-2.5,0\n3.25,4.5,1\n0.5,0,2\n", "the row '3.25' has no column"),
         ("1.5,2\n,4\n", "line 2: .*an empty cell"),
         ("1.5,2\n3,inf\n", "line 2: expected a finite number"),
         ("1.5,2\n3\n", "line 2: expected 2 values"),
@@ -123,9 +116,82 @@ def test_truth_values_as_r_and_excel_write_them(save, edges):
     ],
 )
 def test_an_adjacency_table_with_gaps_is_not_taken_for_edges(save, text):
-    with pytest.raises(InputError, match=r"line 2: .*(empty cell|found 'x')"):
+    with pytest.raises(
+        InputError, match=r"row '.' and column '.' has no number|no column of numbers"
+    ):
         read_matrix(save("a.csv", text))
 
 
 def test_a_short_edge_list_that_pandas_numbered_is_no_matrix(save, edges):
     assert edges(save("a.csv", ",0,1\n0,a,b\n1,b,c\n")) == {("a", "b"): 1, ("b", "c"): 1}
+
+
+PEOPLE = "{},1,0,0,0\nbob,0,1,2,0\ncy,2,0,0,1\ndee,0,0,1,0\n"
+PATH = [[0, 1, 0, 0], [1, 0, 2, 0], [0, 2, 0, 1], [0, 0, 1, 0]]
+NAMES = ",ann,bob,cy,dee\n"
+BODY = "ann,0,1,0,0\nbob,1,0,2,0\ncy,0,2,0,1\ndee,0,0,1,0\n"
+NUMBERS = "0,1,0,0\n1,0,2,0\n0,2,0,1\n0,0,1,0\n"
+
+
+@pytest.mark.parametrize(("above", "beside"), [("ann", "Ann"), ("Ann.Wu", "Ann Wu"), ("X7", "7")])
+@pytest.mark.parametrize("corner", [",", "who,", ""])
+def test_columns_are_matched_to_rows_in_any_spelling(save, rows, corner, above, beside):
+    path = save("a.csv", f"{corner}bob,{above},cy,dee\n{PEOPLE.format(beside)}")
+    assert rows(path) == PATH
+    assert read_matrix(path).labels[0] == beside
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        (",m1,m2,m3,m4\n", "row 'ann' .* column 'm1'"),
+        (",bob,anne,cy,dee\n", "row 'ann' .* column 'anne'"),
+        (",ANN,Ann,cy,dee\n", "row 'bob' .* column 'Ann'"),
+    ],
+)
+@pytest.mark.parametrize("format", [None, "csv"])
+def test_names_that_differ_are_shown(save, header, message, format):
+    with pytest.raises(InputError, match=message):
+        read_matrix(save("a.csv", header + BODY), format=format)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",V1,V2,V3,V4\n" + BODY,
+        "ann,bob,cy,dee\n" + NUMBERS,
+        NAMES + BODY + "Total,1,3,3,1\n",
+        NAMES + ",kg,kg,kg,kg\n" + BODY,
+        NAMES + "unit,[1/s],[1/s],[1/s],[1/s]\n" + BODY,
+        ",Team A,,Team B,\n" + NAMES + BODY,
+        ",red,red,blue,blue\n" + NAMES + BODY,
+        "Calls in 2024,,,,\n,,,,\n" + NAMES + BODY,
+        ",ann,bob,cy,dee,Total\nann,0,1,0,0,1\nbob,1,0,2,0,3\ncy,0,2,0,1,3\ndee,0,0,1,0,1\n"
+        "Total,1,3,3,1,8\n",
+        NAMES + "ann,,1,0,0\nbob,1,,2,0\ncy,0,2,,1\ndee,0,0,1,\n",
+        NAMES + "ann,NA,1,0,0\nbob,1,NA,2,0\ncy,0,2,NA,1\ndee,0,0,1,NA\n",
+    ],
+)
+def test_what_surrounds_a_labelled_matrix(save, text):
+    content = read_matrix(save("a.csv", text))
+    assert (content.A.tolist(), content.labels) == (PATH, ["ann", "bob", "cy", "dee"])
+
+
+def test_a_node_may_be_called_total(save, rows):
+    path = save("a.csv", ",BP,Eni,Total\nBP,0,1,5\nEni,2,0,7\nTotal,4,3,0\n")
+    assert rows(path) == [[0, 1, 5], [2, 0, 7], [4, 3, 0]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (NAMES + BODY.replace("bob,1,0,2", "bob,1,0,NA"), "row 'bob' and column 'cy'"),
+        (",a,b\na,,1\nb,2,5\n", "row 'a' and column 'a'"),
+        (NAMES + BODY + "Total,1,3,9,1\n", "line 6.* does not hold the sums"),
+        (",a,b,Total\na,0,1,1\nb,2,0,2\nTotal,2,7,3\n", "sums of most"),
+    ],
+)
+def test_gaps_and_false_totals_are_refused_with_no_flag_that_would_misread(save, text, message):
+    with pytest.raises(InputError, match=message) as refusal:
+        read_matrix(save("a.csv", text))
+    assert "--" not in str(refusal.value)

@@ -1,6 +1,7 @@
 """Columns that the user names, columns that are guessed, and the advice between the two."""
 
 import re
+import shlex
 from itertools import permutations
 
 import networkx as nx
@@ -24,6 +25,16 @@ def said(path, **options):
         return " ".join(read_matrix(path, **options).notices)
     except InputError as error:
         return str(error)
+
+
+def offered(path, **options):
+    """The options of each reading that the refusal offers, with the first edge that it promises."""
+    with pytest.raises(InputError) as refusal:
+        read_matrix(path, **options)
+    found = re.findall(r"^  (--columns .*?)    \(first edge (.*)\)$", str(refusal.value), re.M)
+    assert len(found) > 1
+    words = [(shlex.split(flags), edge) for flags, edge in found]
+    return [({"columns": flags[1], "weight": flags[3]}, edge) for flags, edge in words]
 
 
 @pytest.mark.parametrize("rows", [NAMED, NUMBERED])
@@ -100,14 +111,11 @@ def test_a_row_number_before_a_pair_of_names(tmp_path, edges, rows, index, ends)
 @pytest.mark.parametrize("rows", [NAMED, NUMBERED])
 @pytest.mark.parametrize("mark", ["", "#"])
 @pytest.mark.parametrize("ends", [("u", "v"), ("row", "col"), ("node1", "node2")])
-def test_a_pair_of_names_in_reverse_order_is_read_by_position_with_a_note(
-    save, edges, rows, mark, ends
-):
+def test_a_pair_of_names_in_reverse_order_has_two_readings(save, edges, rows, mark, ends):
     frame = pd.DataFrame(rows, columns=[*ends, "weight"]).iloc[:, ::-1]
     path = save("g.csv", mark + frame.to_csv(index=False))
-    assert edges(path) == expected((v, u, w) for u, v, w in rows)
-    other = re.search(r"--columns (\d,\d)", said(path))[1]
-    assert edges(path, columns=other) == expected(rows)
+    found = [edges(path, **flags) for flags, _ in offered(path)]
+    assert found == [expected(rows), expected((v, u, w) for u, v, w in rows)]
 
 
 def test_an_unnamed_last_column_is_no_short_header(save, edges):
@@ -118,7 +126,7 @@ def test_an_unnamed_last_column_is_no_short_header(save, edges):
 @pytest.mark.parametrize("groups", ["Names\t\t\t\tValues", "Names\tIds\t\t\t", "\t\tIds\t\tValues"])
 def test_names_of_groups_above_a_header_in_a_comment(save, edges, groups):
     path = save("g.tsv", f"{groups}\n{STRING}")
-    assert edges(path) == expected(NAMED[:2], weighted=False)
+    assert edges(path, weight="none") == expected(NAMED[:2], weighted=False)
     assert edges(path, weight="score") == expected(NAMED[:2])
 
 
@@ -141,7 +149,7 @@ def test_an_edge_table_from_igraph(tmp_path, edges):
 
 def test_a_header_in_a_comment(save, edges, saved):
     path = save("g.tsv", saved(STRING))
-    assert edges(path) == expected(NAMED[:2], weighted=False)
+    assert edges(path, weight="none") == expected(NAMED[:2], weighted=False)
     assert edges(path, weight="score") == expected(NAMED[:2])
     assert read_matrix(path, weight="score").first_edge == "ada → bob, weight 0.9"
 
@@ -149,20 +157,15 @@ def test_a_header_in_a_comment(save, edges, saved):
 @pytest.mark.parametrize(
     ("text", "first"),
     [
-        ("# u v count\n1 2 5\n", "1 → 2, weight 5"),
-        ("id,parent,depth\n1,0,1\n2,1,2\n3,1,2\n4,2,3\n", "1 → 0, weight 1"),
-        ("child,parent1,parent2,w\nbob,ada,al,1\ncy,bob,di,1\n", "bob → ada, weight 1"),
-        ("name,home,work,w\nada,Rome,Oslo,1\nbob,Oslo,Rome,1\n", "ada → Rome, weight 1"),
         ("0,ada,bob,2\n1,bob,cy,3\n", "ada → bob, weight 2"),
         ("from to weight\n2 bob cy 2\n1 ada bob 1.5\n", "bob → cy, weight 2"),
         ("id,u,v\n0,ada,bob\n1,bob,cy\n", "ada → bob, weight 1"),
         ("index,0,1,2\n0,ada,bob,3\n1,bob,cy,4\n", "ada → bob, weight 3"),
         (",,Strength\nwho,whom,weight\nada,bob,3\nbob,cy,4\n", "ada → bob, weight 3"),
-        ("My export\n" + STRING, "ada → bob, weight 1"),
-        (STRING.replace("score\n", "score\n-\t-\t-\t-\t[1]\n"), "ada → bob, weight 1"),
+        ("My export\n" + STRING.replace("score", "weight"), "ada → bob, weight 0.9"),
+        (STRING.replace("score\n", "weight\n-\t-\t-\t-\t[1]\n"), "ada → bob, weight 0.9"),
         ("# source target [weight]\n1 2 5\n", "1 → 2, weight 5"),
         ("ada bob\n", "ada → bob, weight 1"),
-        ("km,u,v\n" + "2.5,ada,bob\n" * 4, "ada → bob, weight 1"),
         ("a,b,weight\na,b,2\nb,c,3\n", "a → b, weight 2"),
     ],
 )
@@ -170,23 +173,55 @@ def test_the_first_edge_as_it_was_understood(save, text, first):
     assert read_matrix(save("g.txt", text)).first_edge == first
 
 
+NINE_PAIRS = "".join(f"{u},{v},{int(u + v in ('ab', 'bc'))}\n" for u in "abc" for v in "abc")
+CYCLE = [(1, 2, 1), (2, 3, 1), (3, 1, 1)]
+
+
 @pytest.mark.parametrize(
-    ("text", "weight", "rows", "weighted"),
+    ("text", "rows", "weighted"),
     [
-        ("0,10,20\n1,20,30\n2,30,10\n3,30,40\n", None, NUMBERED[:4], False),
-        ("7,10,20\n7,20,30\n8,30,10\n9,30,40\n", None, NUMBERED[:4], False),
-        ("ada pp bob\nbob pp cy\n", "none", NAMED[:2], False),
-        ("weight to from\n2 2 30 20\n1 .9 20 10\n", None, NUMBERED[:2], True),
-        ("who,whom\nada,bob\nbob,cy\n", None, NAMED[:2], False),
-        ("0,1\n10,20\n20,30\n30,10\n", None, NUMBERED[:3], False),
-        ("to_bank,from_bank,weight\nbob,ada,.9\ncy,bob,2\n", None, NAMED[:2], True),
-        ("no,who,verb,whom,km\n7,ada,x,bob,.9\n9,bob,y,cy,2\n", "km", NAMED[:2], True),
+        ("0,10,20\n1,20,30\n2,30,10\n3,30,40\n", NUMBERED[:4], False),
+        (
+            "0,10,20\n1,20,30\n2,30,10\n3,3,4\n",
+            [(0, 10, 20), (1, 20, 30), (2, 30, 10), (3, 3, 4)],
+            True,
+        ),
+        ("7,10,20\n7,20,30\n8,30,10\n9,30,40\n", NUMBERED[:4], False),
+        ("class,day,send_col,receive_col\n7,mon,1,2\n7,mon,2,3\n7,mon,3,1\n", CYCLE, False),
+        ("id,pick1,pick2\n1,2,3\n2,3,4\n3,1,4\n4,1,2\n", [*CYCLE, (4, 1, 1)], False),
+        ("id,parent,depth\n1,2,1\n2,3,2\n3,1,2\n4,1,3\n", [*CYCLE, (4, 1, 1)], False),
+        ("child,parent1,parent2\nada,bob,al\nbob,cy,di\n", NAMED[:2], False),
+        ("name,home,work\nada,bob,Oslo\nbob,cy,Rome\n", NAMED[:2], False),
+        ("ada pp bob\nbob pp cy\n", NAMED[:2], False),
+        ("weight to from\n2 2 30 20\n1 .9 20 10\n", NUMBERED[:2], True),
+        ("who,whom\nada,bob\nbob,cy\n", NAMED[:2], False),
+        ('"Who, first",to whom\nada,bob\nbob,cy\n', NAMED[:2], False),
+        ("node1 node2\nnode3 node4\n", [("node1", "node2", 1), ("node3", "node4", 1)], False),
+        ("0,1\n10,20\n20,30\n30,10\n", NUMBERED[:3], False),
+        ("0,1\n1,2\n2,3\n3,1\n", [(0, 1, 1), *CYCLE], False),
+        ("# u v count\n1 2 5\n", [(1, 2, 5)], True),
+        ("km,u,v\n.9,ada,bob\n2,bob,cy\n", NAMED[:2], True),
+        ("to_bank,from_bank,weight\nbob,ada,.9\ncy,bob,2\n", NAMED[:2], True),
+        ("no,who,verb,whom,km\n7,ada,x,bob,.9\n9,bob,y,cy,2\n", NAMED[:2], True),
+        ("XX,7,ada,1,bob,2\nXX,7,bob,5,cy,3\n", NAMED[:2], False),
+        ("kind,v,u\n" + "pp,bob,ada\n" * 4, NAMED[:1], False),
+        ("subject,verb,object\nada,knows,bob\nbob,likes,cy\n", NAMED[:2], False),
+        (STRING, NAMED[:2], True),
     ],
 )
-def test_the_advised_flag_reads_the_file_rightly(save, edges, text, weight, rows, weighted):
+def test_two_readings_are_refused_with_flags_that_give_each(save, edges, text, rows, weighted):
     path = save("g.txt", text)
-    advised = re.search(r"--columns (?!SOURCE)(\w+,\w+)", said(path, weight=weight))[1]
-    assert edges(path, columns=advised, weight=weight) == expected(rows, weighted)
+    readings = offered(path)
+    assert expected(rows, weighted) in [edges(path, **flags) for flags, _ in readings]
+    for flags, first_edge in readings:
+        assert read_matrix(path, **flags).first_edge == first_edge
+
+
+@pytest.mark.parametrize("ends", ["ego,alter", "source,target"])
+def test_a_column_with_zeros_is_not_ignored(save, rows, ends):
+    path = save("g.csv", f"{ends},tie\n{NINE_PAIRS}")
+    assert {"columns": ends, "weight": "tie"} in [flags for flags, _ in offered(path)]
+    assert rows(path, weight="tie") == [[0, 1, 0], [0, 0, 1], [0, 0, 0]]
 
 
 @pytest.mark.parametrize(
@@ -195,27 +230,16 @@ def test_the_advised_flag_reads_the_file_rightly(save, edges, text, weight, rows
         ("0,10,20,.9\n1,20,30,2\n2,30,10,.5\n3,30,40,4\n", "2,3", 4, NUMBERED[:4]),
         (",a,b,km\n0,10,20,.9\n1,20,30,2\n2,30,10,.5\n", "a,b", "km", NUMBERED[:3]),
         (",a,b\n0,10,20\n1,20,30\n", "a,b", "none", NUMBERED[:2]),
-        ("XX,7,ada,1,bob,2\nXX,7,bob,2,cy,3\n", "3,5", "none", NAMED[:2]),
-        ("ada pp bob\nbob pp cy\n", "1,3", "none", NAMED[:2]),
-        ("kind,v,u\n" + "pp,bob,ada\n" * 4, "u,v", "none", NAMED[:1]),
-        ("subject,verb,object\nada,knows,bob\nbob,likes,cy\n", "subject,object", "none", NAMED[:2]),
     ],
 )
-def test_edges_that_are_not_guessed_get_the_flag_named(save, edges, text, columns, weight, rows):
-    path = save("g.txt", text)
-    assert "--columns SOURCE,TARGET" in said(path)
-    assert edges(path, columns=columns, weight=weight) == expected(rows, weight != "none")
+def test_the_flags_make_edges_of_a_square_table(save, edges, text, columns, weight, rows):
+    found = edges(save("g.txt", text), columns=columns, weight=weight)
+    assert found == expected(rows, weight != "none")
 
 
 @pytest.mark.parametrize("text", ["0,1,1,0\n" * 4, "1.5,2.5\n3.5,4.5\n", ",a,b\na,0,2\nb,3,0\n"])
 def test_a_plain_matrix_gets_no_advice(save, text):
     assert not said(save("a.csv", text))
-
-
-def test_a_first_column_that_counts_is_still_the_source(save):
-    content = read_matrix(save("g.csv", "0,10,20\n1,20,30\n2,30,10\n3,30,40\n"))
-    assert content.first_edge == "0 → 10, weight 20"
-    assert "counts the rows" in content.notices[0]
 
 
 @pytest.mark.parametrize("text", ["1 2 0.5\n2 3 0.7\n3 4 1\n4 1 2\n", "a x 1\nb x 2\nb y 1\n"])

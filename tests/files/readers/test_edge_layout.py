@@ -47,10 +47,9 @@ def test_a_frame_saved_twice(tmp_path, edges):
     assert edges(path) == expected(NAMED)
 
 
-def test_0_1_above_whole_numbers_is_an_edge_with_a_note(save):
-    path = save("g.csv", "0,1\n1,2\n2,3\n3,4\n")
-    assert read_matrix(path).A.nnz == 4
-    assert "is read as an edge" in notes(path)
+@pytest.mark.parametrize("text", ["0 1\n1 2\n2 3\n3 4\n", "# Nodes: 5\n0\t1\n1\t2\n2\t3\n3\t4\n"])
+def test_0_1_is_an_edge_where_pandas_would_not_write_it(save, rows, text):
+    assert rows(save("g.txt", text)) == np.eye(5, k=1).tolist()
 
 
 @pytest.mark.parametrize("rows", [NAMED, NUMBERED])
@@ -153,7 +152,8 @@ def test_faults_name_the_cause(save, text, message):
 
 
 def test_a_header_left_by_joining_files(save):
-    assert "header appear twice" in notes(save("g.csv", "from,to\na,b\nfrom,to\nb,c\n"))
+    with pytest.raises(InputError, match="appears again"):
+        read_matrix(save("g.csv", "from,to\na,b\nfrom,to\nb,c\n"))
 
 
 @pytest.mark.parametrize(

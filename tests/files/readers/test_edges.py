@@ -33,9 +33,10 @@ def test_layouts_however_saved(save, edges, saved, text):
 
 
 def test_hash_is_a_comment_only_at_the_start_of_a_line(save, edges):
-    path = save("g.txt", '# languages\nada c#\n#gone ada\n"#kept" ada\n')
+    path = save("g.txt", '# languages\nada c#\n# gone ada\n"#kept" ada\n')
     assert edges(path) == {("ada", "c#"): 1, ("#kept", "ada"): 1}
-    assert any("1 comment among the edges" in text for text in read_matrix(path).notices)
+    with pytest.raises(InputError, match=r"line 2.* a comment or data"):
+        read_matrix(save("g.txt", "ada bob\n#python ada\n"))
 
 
 def test_quoted_names(save, edges):
@@ -55,7 +56,7 @@ def test_quoted_names(save, edges):
         ("1.0e+01 9.0\n9 1e+05\n", ["9", "10", "100000"]),
         ("00501 7\n007 +44\n", ["007", "7", "+44", "00501"]),
         (f"{2**70 + 1} {2**70}\n3 3\n", ["3", str(2**70), str(2**70 + 1)]),
-        ("b a\nNan 1e5\n", ["1e5", "Nan", "a", "b"]),
+        ("b a\nNan 1e5\na b\n", ["1e5", "Nan", "a", "b"]),
         ("Zoe\u0308 a\nZoë b\n", ["Zoë", "a", "b"]),
     ],
 )
@@ -97,6 +98,8 @@ def test_repeated_edges(save, rows, text, undirected, expected, notice):
         ("Source,Target,Type\n1,2,Undirected\n", 1),
         ("Source,Target,Type\n1,2,Directed\n", 0),
         ("1 2\n", 0),
+        ("u,v\n1,2\n", 0),
+        ("gene1,gene2\nMDM2,TP53\n", 0),
     ],
 )
 def test_the_file_sets_the_direction(save, rows, text, back):
@@ -107,12 +110,8 @@ def test_the_file_sets_the_direction(save, rows, text, back):
 @pytest.mark.parametrize(
     ("text", "n", "notice"),
     [
-        ("gene1,gene2\nTP53,MDM2\n", 2, "read as a header"),
-        ("u,v\n1,2\n2,3\n3,4\n", 4, "read as a header"),
-        ("follower,followed\nada,bob\n", 4, "read as an edge"),
-        ("node1 node2\nnode3 node4\n", 4, "read as an edge"),
-        ("source,target,count\na,b,5\n", 2, "every edge has weight 1. Ignored: 'count'"),
-        ("a b 5\n", 2, "column 3 is read as the weight"),
+        ("source,target,count\na,b,5\n", 2, "Ignored: 'count'"),
+        ("a b 5\n", 2, "3 is read as the weight"),
         ("# Nodes: 9 Edges: 20\n1 2\n", 2, "states 20 edges, but there are only 1"),
         ("ada bob\nAda bob\n", 3, "look alike"),
         ("1 2\n2 3\n3 #N/A\n", 4, "'#N/A' is not"),
@@ -134,6 +133,8 @@ def test_guesses_are_announced(save, text, n, notice):
         ('source,target,weight\na,b,"1,234"\n', "line 2: .*decimals or thousands"),
         ('source,target\na,"b\nc,d\n', "line 2: the quotes do not pair up"),
         ("source,target\n", "no edges"),
+        ("ada lee|bob\nada lee|cy\n", r"sep=\|"),
+        ("ada x|y 0.5\nbob x|z 2\n", "quote the names"),
         ("# nothing\n", "no data"),
         ("a b\nb c\nc\n", "line 3: expected 2 values"),
         ("% bip unweighted\n1 1\n", "bipartite"),
@@ -172,22 +173,28 @@ def test_cytoscapes_sif(save, edges, saved, weight):
 
 @pytest.mark.parametrize("text", ["a b 1\nb c 1\n", "a b\nb c\n", "a,b,1\nb,c,1\n"])
 def test_a_plain_edge_list_named_sif(save, edges, text):
-    assert edges(save("g.sif", text)) == {("a", "b"): 1, ("b", "c"): 1}
+    assert edges(save("g.sif", text), format="edges") == {("a", "b"): 1, ("b", "c"): 1}
+
+
+def test_in_sif_only_blanks_separate_and_the_second_cell_is_the_relation(save, edges):
+    found = edges(save("g.sif", "1,2-diol rp x\n2,3-diol rp y\n"))
+    assert found == {("1,2-diol", "x"): 1, ("2,3-diol", "y"): 1}
+    assert edges(save("g.sif", "7157 1 4193\n")) == {("7157", "4193"): 1}
 
 
 @pytest.mark.parametrize(
     ("text", "first", "weight"),
     [
-        ("ada lee|bob\nada lee|cy\n", ("ada lee", "bob"), 1),
-        ("ada|bob lee\ncy|bob lee\n", ("ada", "bob lee"), 1),
-        ("ada lee|bob|0.5\nada lee|cy|2\n", ("ada lee", "bob"), 0.5),
-        ("0|ada lee|bob ray|4\n1|bob ray|cy lee|2\n", ("ada lee", "bob ray"), 4),
+        ("sep=|\nada lee|bob\nada lee|cy\n", ("ada lee", "bob"), 1),
+        ("from|to\nada|bob lee\ncy|bob lee\n", ("ada", "bob lee"), 1),
+        ("ada lee|bob|0.5\nada|cy|2\n", ("ada lee", "bob"), 0.5),
+        ("sep=|\n0|ada lee|bob ray|4\n1|bob ray|cy lee|2\n", ("ada lee", "bob ray"), 4),
         ("a| b| 3\nb| c| 4\n", ("a", "b"), 3),
         ("gi|1| gi|2|\ngi|2| gi|3|\n", ("gi|1|", "gi|2|"), 1),
         ("a | b\nb | c\n", ("a", "b"), 1),
         ("from|to|weight\nLee, Ada|bob|0,5\nRay, Cy|bob|1,5\n", ("Lee, Ada", "bob"), 0.5),
         ("gi|1 gi|2\ngi|2 gi|3\n", ("gi|1", "gi|2"), 1),
-        ("ada x|y 0.5\nbob x|z 2\n", ("ada", "x|y"), 0.5),
+        ('ada "x|y" 0.5\nbob "x|z" 2\n', ("ada", "x|y"), 0.5),
         ("a|b,c\nd|e,c\n", ("a|b", "c"), 1),
     ],
 )
@@ -225,7 +232,6 @@ def test_random_graph_across_blocks(save, edges, small_blocks, largest):
     assert edges(save("g.txt", text)) == expected
 
 
-@pytest.mark.parametrize("mixer", [0, 0x9E3779B97F4A7C15], ids=["clashing", "mixed"])
 @pytest.mark.parametrize(
     ("stem", "delimiter", "mark"),
     [
@@ -238,11 +244,7 @@ def test_random_graph_across_blocks(save, edges, small_blocks, largest):
     ],
     ids=lambda value: value[-16:],
 )
-def test_named_graph_across_batches(
-    save, edges, small_blocks, monkeypatch, mixer, stem, delimiter, mark
-):
-    monkeypatch.setattr("rbk_cli.files.readers.nodes._BATCH_BYTES", 2000)
-    monkeypatch.setattr("rbk_cli.files.readers.nodes._MIXER", np.uint64(mixer))
+def test_named_graph_across_batches(save, edges, small_blocks, stem, delimiter, mark):
     pairs = np.random.default_rng(0).integers(30, size=(200, 2))
     expected = {(stem.format(a), stem.format(b)): k + 0.5 for k, (a, b) in enumerate(pairs)}
     lines = [("from", "to", "weight")]

@@ -220,3 +220,16 @@ def test_missing_extra(save, monkeypatch):
     monkeypatch.setitem(sys.modules, "networkx", None)
     with pytest.raises(InputError, match="pip install networkx"):
         read_matrix(save("g.gml", f"graph [ {NODES} ]"))
+
+
+@pytest.mark.parametrize("scope", ['for="edge"', 'for="all"', ""])
+def test_graphmls_default_weight(save, edges, scope):
+    key = f'<key id="w" {scope} attr.name="weight" attr.type="double"><default>2.5</default></key>'
+    path = save("g.graphml", graphml('<edge source="a" target="b"/>', key))
+    assert edges(path) == {("a", "b"): 2.5}
+
+
+def test_nested_nodes_in_gexf_are_refused(save):
+    nested = gexf(EDGE).replace('label="bob"/>', 'label="bob"><nodes><node id="2"/></nodes></node>')
+    with pytest.raises(InputError, match="flat graph"):
+        read_matrix(save("g.gexf", nested))
