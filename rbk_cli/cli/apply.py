@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from rbk_cli.cli.options import columns_option, weight_option
+from rbk_cli.cli.options import columns_option, transpose_option, weight_option
 from rbk_cli.solver.names import ACCURACIES, ROUTES
 
 
@@ -70,6 +70,7 @@ def _block_size(ctx: click.Context, option: click.Parameter, text: str) -> int |
 @click.option("--undirected", is_flag=True, help="Read a graph's edges as going both ways.")
 @columns_option
 @weight_option
+@transpose_option
 @click.option(
     "--operator",
     type=click.Choice(

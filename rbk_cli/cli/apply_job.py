@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from rbk_cli.errors import InputError, RunError
 from rbk_cli.files.matrix import read_file
-from rbk_cli.files.matrix_file import MatrixFile, NotSquareError, counted
+from rbk_cli.files.matrix_file import MatrixFile, NotSquareError, counted, transposed
 from rbk_cli.files.output import Solution, check_fit, check_output, write_csv, write_solution
 from rbk_cli.files.readers.adjacency import graph_options
 from rbk_cli.files.rhs import named_node, read_rhs, unit_vector
@@ -47,6 +47,7 @@ def run_job(
     undirected: bool,
     columns: str | None,
     weight: str | None,
+    transpose: bool | None,
     operator: str,
     accuracy: str,
     normalize: bool,
@@ -62,6 +63,8 @@ def run_job(
     f = _function(function)
     if choices["method"] != "auto":
         find_method(choices["method"])
+    if transpose and operator == "gram":
+        raise InputError("--transpose does not go with --operator gram, since MᵀM is Hermitian.")
     rhs = _checked_rhs(rhs)
     if output:
         check_output(output, [matrix, rhs])
@@ -87,6 +90,8 @@ def run_job(
         A = laplacian(A, normalized=operator != "laplacian")
         if not hermitian:
             _note("The graph is directed, so degrees are out-degrees. See --undirected.")
+    if transpose:
+        A = transposed(A)
     if output:
         _note(*check_fit(output, b.size * len(t), bool(top) or labels is not None))
 

@@ -23,6 +23,12 @@ weight_option = click.option(
     metavar="COLUMN|none",
     help="The column or attribute that holds a graph's weights, or none to give each edge 1.",
 )
+transpose_option = click.option(
+    "--transpose",
+    is_flag=True,
+    default=None,
+    help="Use the transpose of the matrix, as for a Markov chain or for walks that arrive.",
+)
 
 
 def out_option(default: str | None, shown: str | None = None) -> Callable[[Command], Command]:

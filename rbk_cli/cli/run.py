@@ -5,7 +5,13 @@ from typing import Any
 
 import click
 
-from rbk_cli.cli.options import columns_option, out_option, scheduler_option, weight_option
+from rbk_cli.cli.options import (
+    columns_option,
+    out_option,
+    scheduler_option,
+    transpose_option,
+    weight_option,
+)
 from rbk_cli.errors import RunError
 from rbk_cli.kernels import KERNELS
 
@@ -84,6 +90,7 @@ from rbk_cli.kernels import KERNELS
 @click.option("--undirected", is_flag=True, default=None, help="Read an edge list as undirected.")
 @columns_option
 @weight_option
+@transpose_option
 @click.option("--encoding", metavar="NAME", help="The code page of text files, such as cp1251.")
 @click.option(
     "--reorth",

@@ -47,6 +47,11 @@ class IntegerLabels(Sequence[str]):
         return str(self.ids[place])
 
 
+def transposed(A: Any) -> Any:
+    """Aᵀ, stored as the readers store A. A dense or mapped array is not copied."""
+    return A.T if isinstance(A, np.ndarray) else A.T.tocsr()
+
+
 def row_numbers(n: int) -> IntegerLabels:
     """Labels for a matrix that has none. They count from 1, as Matrix Market does."""
     return IntegerLabels(np.arange(1, n + 1))

@@ -36,6 +36,7 @@ class Definition:
     columns: tuple[str, str] | None = None
     weight: str | None = None
     encoding: str | None = None
+    transpose: bool = False
     t: complex = 1.0
     shift: complex = 0.0
     rhs: str | Given = "ones"
@@ -94,6 +95,8 @@ def define(checked: Mapping[str, Any]) -> Definition:
     if not isinstance(definition.matrix, str):
         if definition.format or definition.undirected or definition.columns or definition.weight:
             raise InputError("format, undirected, columns and weight apply only to a matrix file.")
+        if definition.transpose:
+            raise InputError("transpose applies only to a matrix file.")
         if definition.encoding and not definition.rhs_file:
             raise InputError("encoding applies only to a matrix file or a right-hand side file.")
     for setting, used in [
@@ -159,6 +162,7 @@ _CONVERTERS: dict[str, Callable[[str, Any], Any]] = {
     "columns": lambda key, value: two_columns(value),
     "weight": values.column,
     "encoding": values.text,
+    "transpose": values.switch,
     "t": values.scalar,
     "shift": values.scalar,
     "rhs": values.name_or_vector,

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from rbk_cli.errors import InputError
 from rbk_cli.files.matrix import MatrixFile, read_matrix
+from rbk_cli.files.matrix_file import transposed
 from rbk_cli.files.rhs import named_node, read_rhs, unit_vector
 from rbk_cli.files.unpack import naming, split_member
 from rbk_cli.gallery.datasets import DATASETS, fetch
@@ -109,7 +110,7 @@ def read_inputs(definition: Definition, seed: int) -> Inputs:
             notices.append(f"asked for n = {definition.n}, it returned {A.shape[0]} rows.")
     elif not definition.generator:
         file = _matrix_file(definition)
-        A, labels = file.A, file.labels
+        A, labels = transposed(file.A) if definition.transpose else file.A, file.labels
         notices += file.notices if definition.matrix else ()
         if file.first_edge and definition.matrix:
             notices.append(f"The first edge is {file.first_edge}.")

@@ -54,6 +54,7 @@ class Sweep:
     undirected: bool = False
     weight: str | None = None
     encoding: str | None = None
+    transpose: bool = False
     reorth: str = "none"
     kernel: str = "full"
     start: str = "with-b"
@@ -219,6 +220,7 @@ _CONVERTERS: dict[str, Callable[[str, Any], Any]] = {
     "columns": lambda key, value: two_columns(value),
     "weight": values.column,
     "encoding": values.text,
+    "transpose": values.switch,
     "reorth": partial(values.choice, choices=("none", "full")),
     "kernel": partial(values.choice, choices=KERNELS),
     "start": partial(values.choice, choices=("with-b", "random")),

@@ -167,9 +167,8 @@ def _require_basis_settings(job: Job) -> None:
 def _find_spec(sweep: Sweep, problem: Any, n: int | None) -> ProblemSpec:
     keys = ("function", "rhs", "t", "shift", "format", "columns", "weight", "encoding")
     settings = {key: getattr(sweep, key) for key in keys}
-    return find_problem(
-        problem, seed=sweep.seed, n=n, undirected=sweep.undirected or None, **settings
-    )
+    switches = {key: getattr(sweep, key) or None for key in ("undirected", "transpose")}
+    return find_problem(problem, seed=sweep.seed, n=n, **settings, **switches)
 
 
 def _unused(name: str, taken: Collection[str]) -> str:

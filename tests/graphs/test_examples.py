@@ -3,6 +3,7 @@
 import io
 import re
 import shlex
+import subprocess
 from pathlib import Path
 
 import networkx as nx
@@ -15,7 +16,7 @@ from scipy.linalg import expm
 from rbk_cli.cli.main import main
 
 PAGE = (Path(__file__).parents[2] / "docs" / "graphs.md").read_text(encoding="utf-8")
-COMMUNICABILITY, HEAT, KATZ, OVERFLOW = re.findall(r"^rbk (apply .*)", PAGE, re.M)
+COMMUNICABILITY, HEAT, KATZ, ARRIVING, OVERFLOW = re.findall(r"^rbk (apply .*)", PAGE, re.M)
 
 
 @pytest.fixture
@@ -53,6 +54,27 @@ def test_katz(graph):
     assert table(KATZ)["x"].to_dict() == pytest.approx(nx.katz_centrality_numpy(graph, 0.1))
     limit = 1 / np.linalg.eigvalsh(nx.to_numpy_array(graph)).max()
     assert f"1/λmax = {limit:.6g}" in run(KATZ.replace("-0.1", "-0.5")).stderr
+
+
+def test_katz_of_arriving_walks(graph):
+    directed = nx.from_pandas_edgelist(pd.read_csv("calls.csv"), create_using=nx.DiGraph)
+    assert table(ARRIVING)["x"].to_dict() == pytest.approx(nx.katz_centrality_numpy(directed, 0.1))
+
+
+def test_the_guide_to_markov_chains(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (Path(__file__).parents[2] / "docs" / "markov.md").read_text(encoding="utf-8")
+    script = "".join(re.findall(r"```sh\n(.*?)```", page, re.S))
+    subprocess.run(["sh", "-ec", re.sub(r"(?m)^rbk .*", "", script)], check=True)
+    states = ["well", "sick", "dead"]
+    rates, jumps, reached = (
+        table(line).loc[states].to_numpy() for line in re.findall(r"^rbk (.*)", script, re.M)
+    )
+    Q = np.array([[-0.3, 0.25, 0.05], [0.4, -0.6, 0.2], [0, 0, 0]])
+    assert pytest.approx(np.array([expm(t * Q)[0] for t in (1, 5, 20)])) == rates.T
+    assert rates[:, 1].round(3).tolist() == [0.438, 0.210, 0.351]
+    assert jumps[:, 0] == pytest.approx([0.9, 0.1, 0] @ expm(5 * Q))
+    assert reached[:, 0] == pytest.approx(expm(5 * Q)[:, 2])
 
 
 def test_overflow(graph):
