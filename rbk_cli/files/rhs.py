@@ -37,7 +37,7 @@ def read_rhs(
     with open_source(path, encoding) as source:
         format = detect_format(source)
         if format is None:
-            b = _read_table(find_table(read_cells(source)), n, labels)
+            b = _read_table(find_table(read_cells(source), nodes=labels or ()), n, labels)
         elif format in ("mtx", "mat", "npy", "npz"):
             b = read_array(source, format, n).A
         else:

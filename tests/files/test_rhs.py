@@ -116,6 +116,8 @@ def test_a_block_of_unit_vectors_is_not_taken_for_ids(save):
         ("a,1\nb,2\nz,3\n", "abc", "'z' is not a node"),
         ("1 0.5\n2 0.5\n9 0.5\n", "123", "'9' is not a node"),
         ("1 0.5\n2 0.5\n2 0.5\n", "123", "more than one row"),
+        ("node,b\na,high\nb,2\nc,3\n", "abc", "line 2: .*'high'"),
+        ("a,high\nb,2\nc,3\n", "abc", "line 1: .*'high'"),
         ("a,1\nz,2\n", "abc", "'z' is not a node"),
         ("row,b\n1,5\n2,6\n", None, "from 0 or from 1"),
         ("a,1\nb,2\na,3\n", "abc", "'a' is on more than one row"),

@@ -10,7 +10,7 @@ from rbk_cli.errors import InputError
 from rbk_cli.files.matrix_file import MatrixFile, NotSquareError, excerpt
 from rbk_cli.files.text import names as naming
 from rbk_cli.files.text.cells import cells_in
-from rbk_cli.files.text.columns import CellKind, estimate_rows
+from rbk_cli.files.text.columns import CellKind, as_text, estimate_rows
 from rbk_cli.files.text.numbers import MISSING, could_be_node, is_word
 from rbk_cli.files.text.table import Table, are_sums
 from rbk_cli.memory import require_memory
@@ -31,7 +31,8 @@ def column_kinds(table: Table) -> list[CellKind]:
     if width == 1:
         return [CellKind.NUMBER]
     text = [place for place in range(width) if _holds_text(table, place)]
-    text = text if table.header and len(text) < width else [place for place in text if not place]
+    if not table.header or len(text) == width or set(names[1:]) == set(table.column(0)):
+        text = [place for place in text if place == 0]
     index = [0] if table.header and naming.UNNAMED.fullmatch(names[0]) else []
     # A later column may be a node of that name. Row numbers yield to other labels.
     titled = [
@@ -74,7 +75,7 @@ def read_grid(
     blocks, labels = [], []
     for block in table.read(kinds, nodes, gaps):
         blocks.append(block.numbers)
-        labels += [naming.tidy_label(str(cell)) for column in block.labels for cell in column]
+        labels += [naming.tidy_label(cell) for column in block.labels for cell in as_text(column)]
     names = list(map(naming.tidy_label, names))
     return Grid(np.concatenate(blocks), labels or None, names if any(names) else None)
 

@@ -138,7 +138,7 @@ def _find_ends(table: Table, weight: int | None) -> list[int]:
         lead = _shared(table, after) - _shared(table, ends)
         rival = after in pairs and (counted or lead > _CLEAR_LEAD)
         clear = not rival and all(map(table.holds_numbers, others[2:]))
-    if clear:
+    if clear and (len(names) == 2 or set(ends) <= set(nodes)):
         return ends
     pairs.sort(key=lambda pair: -_shared(table, pair))
     offered = [ends, *(pair for pair in pairs if pair != ends)][:_MOST_OFFERED]

@@ -13,7 +13,7 @@ from rbk_cli.files.readers.edge_layout import Layout, ambiguous, find_layout, un
 from rbk_cli.files.readers.nodes import Nodes
 from rbk_cli.files.source import Source
 from rbk_cli.files.text.cells import cells_in, data_lines, is_data
-from rbk_cli.files.text.columns import CellKind, estimate_rows
+from rbk_cli.files.text.columns import CellKind, as_text, estimate_rows
 from rbk_cli.files.text.names import find, named_ends, paired_ends
 from rbk_cli.files.text.numbers import could_be_node, is_word
 from rbk_cli.files.text.table import Table
@@ -61,7 +61,7 @@ def read_edges(table: Table, comments: Collection[str], options: GraphOptions) -
         nodes.add(*(columns[place] for place in layout.ends))
         weights.append(block.numbers.ravel())
         if direction is not None:
-            types += (sys.intern(str(word).lower()) for word in columns[direction])
+            types += map(sys.intern, map(str.lower, as_text(columns[direction])))
     ends, labels = nodes.finish(notices)
     if layout.weight is None and isinstance(labels, list):
         _refuse_header_as_edge(layout, ends, labels, options)

@@ -32,6 +32,9 @@ class Row(NamedTuple):
     def cell(self, place: int) -> str:
         return self.cells[place] if place < len(self.cells) else ""
 
+    def after(self, margin: int) -> "Row":
+        return self._replace(cells=self.cells[margin:])
+
     def excerpt(self) -> str:
         return excerpt(" ".join(self.cells).strip())
 

@@ -22,6 +22,7 @@ from rbk_cli.files.text.numbers import MISSING, NumberReader
 
 # Labels such as 007 and +44 would lose characters as integers.
 _PADDED = (re.compile(r"0(?<![\w.+-]0)\d"), re.compile(r"\+(?<![eE]\+)"))
+_LABEL_BYTES = 256  # longer labels are read cell by cell
 _HASHTAG = re.compile(r"[#%]\w")
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
@@ -29,7 +30,7 @@ _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 class CellKind(Enum):
     """What a column holds, and its type for ``loadtxt``."""
 
-    LABEL = "O"
+    LABEL = "S{width}"
     INDEX = "i8"
     NUMBER = "f8"
     IGNORED = "U1"
@@ -37,7 +38,7 @@ class CellKind(Enum):
 
 class Block(NamedTuple):
     lines: Sequence[int]  # of each row
-    labels: list[np.ndarray]  # one array for each LABEL column, of integers or of str
+    labels: list[np.ndarray]  # one array for each LABEL column, of integers, UTF-8 bytes or str
     numbers: np.ndarray  # rows × the INDEX and NUMBER columns
 
 
@@ -93,6 +94,10 @@ def _refuse_hidden_rows(text: str, first: int, delimiter: str | None, width: int
             )
 
 
+def as_text(labels: np.ndarray) -> list[str]:
+    return list(map(bytes.decode if labels.dtype.kind == "S" else str, labels.tolist()))
+
+
 def estimate_rows(source: Source) -> float:
     """About how many lines the file has, from its size and a sample."""
     size = source.size
@@ -127,6 +132,10 @@ def _read_clean(
 def _load_block(text: str, delimiter: str | None, kinds: Sequence[CellKind]) -> np.ndarray | None:
     if '"' in text and (text.count('"') % 2 or f'{delimiter} "' in text):
         return None
+    if not text.isascii():
+        text = text.encode().decode("latin-1")  # loadtxt then stores labels as UTF-8
+        if delimiter is None and ("\x85" in text or "\xa0" in text):  # it takes these for blanks
+            return None
     lines = text.split("\n")[:-1]
     if not lines or (("#" in text or "%" in text) and any(map(is_comment, lines))):
         return None
@@ -135,7 +144,8 @@ def _load_block(text: str, delimiter: str | None, kinds: Sequence[CellKind]) -> 
         record = _load_lines(lines, delimiter, [kind.value for kind in as_integers])
         if record is not None and not any(pattern.search(text) for pattern in _PADDED):
             return record
-    return _load_lines(lines, delimiter, [kind.value for kind in kinds])
+    width = min(max(map(len, lines)) + 1, _LABEL_BYTES) if CellKind.LABEL in kinds else 0
+    return _load_lines(lines, delimiter, [kind.value.format(width=width) for kind in kinds])
 
 
 def _load_lines(lines: list[str], delimiter: str | None, types: list[str]) -> np.ndarray | None:
@@ -152,15 +162,13 @@ def _load_lines(lines: list[str], delimiter: str | None, types: list[str]) -> np
 
 
 def _label_column(field: np.ndarray, commas: bool) -> np.ndarray | None:
-    """The labels trimmed, or None if one is empty or was changed along with the numbers."""
-    if field.dtype != object:
+    """The labels trimmed, or None if one is empty, cut off, or changed along with the numbers."""
+    if field.dtype.kind != "S":
         return field.copy()
-    labels = list(map(str.strip, field.tolist()))
-    return (
-        np.array(labels, object)
-        if all(labels) and not (commas and "." in "".join(labels))
-        else None
-    )
+    longest = np.strings.str_len(field).max()
+    labels = np.strings.strip(field.astype(f"S{max(longest, 1)}"))
+    changed = commas and b"." in labels.tobytes()
+    return None if longest == _LABEL_BYTES or changed or (labels == b"").any() else labels
 
 
 def _read_cells(

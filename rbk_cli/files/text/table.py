@@ -5,8 +5,8 @@ Edge lists, matrices and right-hand sides all start from the ``Table`` that it g
 
 import re
 from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import dropwhile
+from dataclasses import dataclass, replace
+from itertools import dropwhile, takewhile
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,20 @@ from rbk_cli.errors import InputError
 from rbk_cli.files.source import Source
 from rbk_cli.files.text.cells import Cells, Row, cells_in
 from rbk_cli.files.text.columns import Block, CellKind, read_columns
-from rbk_cli.files.text.names import TOTAL, UNNAMED, counts, is_known_header, named, named_ends
-from rbk_cli.files.text.numbers import MISSING, is_number, is_word, parse_number
+from rbk_cli.files.text.names import (
+    TOTAL,
+    UNNAMED,
+    counts,
+    is_known_header,
+    match_labels,
+    named,
+    named_ends,
+)
+from rbk_cli.files.text.numbers import MISSING, could_be_node, is_number, is_word, parse_number
 
 _MAX_HEADINGS = 10
 _UNIT = re.compile(r"|[-–—:]+|[(\[][^\d,]*[)\]]")
+_HOLDS_FRACTION = re.compile(r"\d[.,]\d")  # a faulty value, such as "about 1.5"
 _ROUNDING = 0.01  # by which a printed total may miss its sum
 
 
@@ -31,6 +40,7 @@ class Table:
     rows: list[Row]  # the first few of the data
     header: Row | None
     quoted: bool  # whether each row starts with a quote, as those with R's row names do
+    margin: int  # empty columns before the first, which do not count
 
     def column(self, place: int) -> list[str]:
         return [row.cell(place) for row in self.rows]
@@ -45,6 +55,7 @@ class Table:
         totals: list[Row] = []
 
         def is_total(row: Row) -> bool:
+            row = row.after(self.margin)
             labels = [place for place, kind in enumerate(kinds) if kind is CellKind.LABEL]
             known = cells_in([other for other in self.rows if other.line != row.line], *labels)
             cells = [row.cell(place) for place in labels or [0]]
@@ -56,8 +67,8 @@ class Table:
 
         places = [place for place, kind in enumerate(kinds) if kind is CellKind.NUMBER]
         sums = np.zeros(len(places))
-        start = self.rows[0].line
-        for block in read_columns(self.source, self.delimiter, start, kinds, is_total, gaps):
+        start, whole = self.rows[0].line, [CellKind.IGNORED] * self.margin + list(kinds)
+        for block in read_columns(self.source, self.delimiter, start, whole, is_total, gaps):
             sums = sums + np.nansum(block.numbers, axis=0)
             yield block
         for row in totals:
@@ -84,14 +95,16 @@ def has_whole_floats(table: Table) -> bool:
     )
 
 
-def find_table(cells: Cells, wanted: Sequence[str] = ()) -> Table:
-    """``wanted`` are the names of columns that the user gave."""
-    rows = cells.rows
+def find_table(cells: Cells, wanted: Sequence[str] = (), nodes: Sequence[str] = ()) -> Table:
+    """``wanted`` are the names of columns that the user gave, and ``nodes`` are known labels."""
+    margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in cells.rows)
+    cells = replace(cells, rows=(rows := [row.after(margin) for row in cells.rows]))
     header = _named_header(cells, wanted)
     rows = [row for row in rows if row.line > header.line] if header else rows
     while len(rows) > 1 and cells.delimiter and _is_title(rows[0], rows[1:_MAX_HEADINGS]):
         rows = rows[1:]
     headings = _headings(rows, wanted, below_header=header is not None)
+    headings = list(takewhile(lambda row: not _starts_at_node(row, rows, nodes), headings))
     if not (rows := rows[len(headings) :]):
         raise InputError("the file has a header but no edges or numbers.")
     width = _usual_width(rows)
@@ -105,10 +118,12 @@ def find_table(cells: Cells, wanted: Sequence[str] = ()) -> Table:
     names = header.cells if header else []
     if width == 1 and names and not cells.delimiter:  # the name of a lone column may hold blanks
         names = [" ".join(names)]
+    elif len(names) > width and not cells.delimiter and not is_known_header(names):
+        header, names = None, []  # a title of several words
     if header and len(names) + 1 == width and not header.padded and names[0]:
         names = ["", *names]  # R writes no cell above its row names
     names = names + [""] * (width - len(names))
-    return Table(cells.source, cells.delimiter, names, rows, header, cells.quoted)
+    return Table(cells.source, cells.delimiter, names, rows, header, cells.quoted, margin)
 
 
 def _named_header(cells: Cells, wanted: Sequence[str]) -> Row | None:
@@ -158,6 +173,8 @@ def _is_heading(row: Row, rest: list[Row], first: bool) -> bool:
     """Units alone, or words above numbers. A row that holds a label from below is data."""
     if any(map(is_number, row.cells)) or _recurs(row, rest):
         return False
+    if not first and any(_HOLDS_FRACTION.search(cell) for cell in row.cells):
+        return False
     if all(map(_UNIT.fullmatch, row.cells[:2])):
         return True
     data = list(dropwhile(lambda other: not any(map(is_number, other.cells)), rest))
@@ -174,8 +191,13 @@ def _is_header(row: Row, rest: list[Row], wanted: Sequence[str]) -> bool:
     numbered = first == "0" and all(cell == str(k) or is_word(cell) for k, cell in enumerate(cells))
     if all(len(other.cells) == len(cells) + 1 for other in rest) and not row.padded:  # no corner
         return crossed or numbered or not any(map(is_number, cells))
-    if (others and UNNAMED.fullmatch(first)) or any(named(name, cells) for name in wanted):
+    if any(named(name, cells) for name in wanted):
         return True
+    if others and UNNAMED.fullmatch(first):  # a corner, unless it is data that lost a cell
+        if not (numbers := list(filter(is_number, others))):
+            return (crossed and len(others) > 1) or not _recurs(row, rest)
+        repeated = 2 * len(labels.intersection(numbers)) > len(others)
+        return counts(numbers, (0,)) or (repeated and all(map(could_be_node, numbers)))
     counted = len(others) > 1 and counts(others) and _holds_numbers(rest, 0)
     if is_word(first) and first not in labels and (crossed or counted):
         return True
@@ -188,6 +210,12 @@ def _is_header(row: Row, rest: list[Row], wanted: Sequence[str]) -> bool:
         return True
     stems = {re.sub(r"\d+", "0", cell) for cell in cells_in(rest, 0, 1)}  # node1 node2 is an edge
     return known and re.sub(r"\d+", "0", first) not in stems and not _recurs(row, rest)
+
+
+def _starts_at_node(row: Row, rows: list[Row], nodes: Sequence[str]) -> bool:
+    """Such a row is data with a faulty value. As a heading, it would be dropped."""
+    labelled = bool(nodes) and not _holds_numbers(rows[1:], 0)
+    return labelled and match_labels(row.cells[:1], nodes) != [None]
 
 
 def _has_word_above_numbers(row: Row, rest: list[Row]) -> bool:
@@ -206,7 +234,7 @@ def _holds_numbers(rows: list[Row], place: int) -> bool:
 
 def _recurs(row: Row, rest: list[Row]) -> bool:
     """Whether one of the row's first two cells is a label in the rows below."""
-    places = [place for place in (0, 1) if not _holds_numbers(rest, place)]
+    places = [k for k in (0, 1) if cells_in(rest, k) and not _holds_numbers(rest, k)]
     return bool(cells_in([row], *places) & cells_in(rest, *places))
 
 

@@ -20,6 +20,9 @@ from rbk_cli.files.matrix import read_matrix
         ",b,a\na,-2,1.5\nb,4,3\n",
         '"V1" "V2"\n"1" 1.5 -2\n"2" 3 4\n',
         "a,1.5,-2\nb,3,4\n",
+        ",1.5,-2\n,3,4\n",
+        ",,a,b\n,a,1.5,-2\n,b,3,4\n,Total,4.5,2\n",
+        "My own matrix\n1.5 -2\n3 4\n",
         "b,a,\n-2,1.5,a\n4,3,b\n",
         "My matrix,\n,\n1.5,-2\n3,4\n",
         ",7,9\n7,1.5,-2\n9,3,4\n",
@@ -42,8 +45,8 @@ def test_as_pandas_writes_it(tmp_path, rows, n, index, header):
 
 def test_a_lost_first_cell_is_refused(save):
     lost = ",-1,0,0.25\n-1,2.5,-1,0\n0,-1,1200.5,-1\n0.25,0,-1,2.5\n"
-    with pytest.raises(InputError, match="the row '7' has no column"):
-        read_matrix(save("a.csv", lost.replace("\n0.25", "\n7")))
+    with pytest.raises(InputError, match="an empty cell"):
+        read_matrix(save("a.csv", lost))
 
 
 def test_complex_cells(save, rows):
@@ -69,7 +72,7 @@ def test_a_table_that_could_be_either_needs_a_format(save, text):
         ("1.5,2\n3,4\n5,6\n", "3 × 2 numbers.*square"),
         ("1,2,3,4\n5,6,7,8\n", "2 × 4 numbers.*--format edges"),
         ("1.5,2\n#DIV/0!,4\n", "line 2: .*'#DIV/0!'"),
-        (",-2.5,0\n3.25,4.5,1\n0.5,0,2\n", "the row '3.25' has no column"),
+        (",-2.5,0\n3.25,4.5,1\n0.5,0,2\n", "line 1: .*an empty cell"),
         ("1.5,2\n,4\n", "line 2: .*an empty cell"),
         ("1.5,2\n3,inf\n", "line 2: expected a finite number"),
         ("1.5,2\n3\n", "line 2: expected 2 values"),
@@ -116,9 +119,7 @@ def test_truth_values_as_r_and_excel_write_them(save, edges):
     ],
 )
 def test_an_adjacency_table_with_gaps_is_not_taken_for_edges(save, text):
-    with pytest.raises(
-        InputError, match=r"row '.' and column '.' has no number|no column of numbers"
-    ):
+    with pytest.raises(InputError, match=r"row '.' and column '.' has no number|found 'x'"):
         read_matrix(save("a.csv", text))
 
 

@@ -142,6 +142,7 @@ def test_edges_that_look_like_neither_are_kept(save, text, count):
         ("source,target,weight\na,b,1\nc,,1\n", "line 3: the label in column 2 is empty"),
         ("source,target,weight\na,b,NA\nc,d,1\n", "line 2: .*'NA'"),
         ("source,target,weight\na,b,5 kg\nc,d,1\n", "line 2: .*'5 kg'"),
+        ("source,target,weight\na,b,about 1.5\nc,d,1\nd,e,2\n", "line 2: .*'about 1.5'"),
         ("a b {}\nNew York b {}\n", "line 2: .*names hold blanks"),
         ("a b {'weight': 'x'}\n", "from a to b is 'x'"),
     ],

@@ -24,6 +24,7 @@ WEIGHTED = {("ada", "bob"): 1.5, ("bob", "cy"): -2, ("cy", "ada"): 0.25}
         ",src,dst,w\n0,ada,bob,1.5\n1,bob,cy,-2\n2,cy,ada,0.25\n",
         "person\tfriend\tweight\nada\tbob\t1.5\nbob\tcy\t-2\ncy\tada\t0.25\n",
         "# target source weight\nbob ada 1.5\ncy bob -2\nada cy 0.25\n",
+        ",ada,bob,1.5\n,bob,cy,-2\n,cy,ada,0.25\n",
         "ada bob 1,5\nbob cy -2\ncy ada 0,25\n",
         "ada\tbob 1.5\nbob\t\tcy\t-2\ncy   ada\t0.25\n",
     ],
@@ -133,6 +134,8 @@ def test_guesses_are_announced(save, text, n, notice):
         ('source,target,weight\na,b,"1,234"\n', "line 2: .*decimals or thousands"),
         ('source,target\na,"b\nc,d\n', "line 2: the quotes do not pair up"),
         ("source,target\n", "no edges"),
+        (",bob,1\nada,bob,2\nbob,cy,3\n", "line 1: the label in column 1 is empty"),
+        (",bob\nada,bob\nbob,cy\n", "line 1: the label in column 1 is empty"),
         ("ada lee|bob\nada lee|cy\n", r"sep=\|"),
         ("ada x|y 0.5\nbob x|z 2\n", "quote the names"),
         ("# nothing\n", "no data"),
@@ -232,6 +235,7 @@ def test_random_graph_across_blocks(save, edges, small_blocks, largest):
     assert edges(save("g.txt", text)) == expected
 
 
+@pytest.mark.parametrize("mixer", [0, 0x9E3779B97F4A7C15], ids=["clashing", "mixed"])
 @pytest.mark.parametrize(
     ("stem", "delimiter", "mark"),
     [
@@ -244,7 +248,11 @@ def test_random_graph_across_blocks(save, edges, small_blocks, largest):
     ],
     ids=lambda value: value[-16:],
 )
-def test_named_graph_across_batches(save, edges, small_blocks, stem, delimiter, mark):
+def test_named_graph_across_batches(
+    save, edges, small_blocks, monkeypatch, mixer, stem, delimiter, mark
+):
+    monkeypatch.setattr("rbk_cli.files.readers.nodes._BATCH_BYTES", 2000)
+    monkeypatch.setattr("rbk_cli.files.readers.nodes._MIXER", np.uint64(mixer))
     pairs = np.random.default_rng(0).integers(30, size=(200, 2))
     expected = {(stem.format(a), stem.format(b)): k + 0.5 for k, (a, b) in enumerate(pairs)}
     lines = [("from", "to", "weight")]
