@@ -146,8 +146,10 @@ def _as_asked(content: MatrixFile, options: GraphOptions) -> MatrixFile:
         raise InputError("--weight COLUMN is for edge lists and graphs, but this is a matrix.")
     rows, columns = content.A.shape
     if options.undirected and not (rows == columns and is_hermitian(content.A)):
+        bare = content.format == "csv" and content.labels is None
         raise InputError(
             "--undirected is for edge lists and graphs, but this is a matrix, and not symmetric."
+            + (" If its rows are edges, pass --format edges." if bare else "")
         )
     if options.weight != NO_WEIGHT:
         return content

@@ -82,7 +82,13 @@ def open_source(path: str | Path, encoding: str | None = None) -> Iterator[Sourc
             source = _unpack(source, Path(folder, str(layer)), limit)
         if not source.start():
             raise InputError("the file is empty.")
-        yield replace(source, encoding=encoding)
+        choice = list(source.notices)  # of one sheet among several
+        try:
+            yield replace(source, encoding=encoding)
+        except InputError as error:
+            if not choice:
+                raise
+            raise type(error)(f"{error}\n{choice[0]} For another, write FILE:SHEET.") from error
 
 
 def _unpack(source: Source, target: Path, limit: int) -> Source:

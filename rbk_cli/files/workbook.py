@@ -41,7 +41,8 @@ def sheet_as_text(source: Source, target: Path, unpacked: int, limit: int) -> So
             size += writer.writerow(map(_plain, row))
             if size > limit:  # many cells may share one long text
                 raise InputError(f"the sheet unpacks past the limit of {format_bytes(limit)}.")
-    notices = [f"The sheet {name!r} is read."] if len(shown) > 1 and not source.member else []
+    others = [] if source.member else shown[1:]
+    notices = [f"The sheet {name!r} is read, and not {', '.join(others)}."] if others else []
     return replace(source, path=target, name="", member=None, delimiter=",", notices=notices)
 
 

@@ -126,7 +126,7 @@ def test_top_rows_of_a_matrix_are_numbered_from_1():
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("g.csv --rhs node:Ada", "no node 'Ada'. Did you mean 'ada'?"),
+        ("g.csv --rhs node:adda", "no node 'adda'. Did you mean 'ada'?"),
         ("L.mtx --rhs node:0", "a row from 1 to 30"),
         ("g.csv --weight cost", "no column 'cost'"),
         ("g.csv --operator normalized-laplacian", "degrees of 0 or more"),

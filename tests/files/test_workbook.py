@@ -62,6 +62,11 @@ def test_right_hand_sides(book):
     assert read_rhs(f"{book}:Block", 2).tolist() == SHEETS["Block"]
 
 
+def test_a_refusal_names_the_other_sheets(book):
+    with pytest.raises(InputError, match="Rates, Start"):
+        read_rhs(book, 2, ["a", "b"])
+
+
 def test_a_workbook_that_is_cut_short(book, save):
     with pytest.raises(InputError, match="cut short"):
         read_matrix(save(book.name, book.read_bytes()[:1500]))

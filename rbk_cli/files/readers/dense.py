@@ -49,7 +49,7 @@ def _holds_text(table: Table, place: int) -> bool:
     cells = [cell for cell in table.column(place)[:-1] or table.column(place) if cell]
     if place == 0 and not table.header:
         return any(map(is_word, cells))
-    return any(map(is_word, cells)) and not table.holds_numbers(place)
+    return any(map(is_word, set(cells))) and not table.holds_numbers(place)
 
 
 def _crossed_corner(table: Table) -> list[int]:

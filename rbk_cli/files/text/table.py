@@ -120,6 +120,8 @@ def find_table(cells: Cells, wanted: Sequence[str] = (), nodes: Sequence[str] = 
         names = [" ".join(names)]
     elif len(names) > width and not cells.delimiter and not is_known_header(names):
         header, names = None, []  # a title of several words
+    if header and any(len(row.cells) == len(names) for row in rows):
+        width = len(names)  # so that a row with a cell too many is refused
     if header and len(names) + 1 == width and not header.padded and names[0]:
         names = ["", *names]  # R writes no cell above its row names
     names = names + [""] * (width - len(names))

@@ -134,6 +134,7 @@ def test_guesses_are_announced(save, text, n, notice):
         ('source,target,weight\na,b,"1,234"\n', "line 2: .*decimals or thousands"),
         ('source,target\na,"b\nc,d\n', "line 2: the quotes do not pair up"),
         ("source,target\n", "no edges"),
+        ("from,to,weight,\na,b,1,\nb,c,1,5,\n", "line 3: expected 3 values, found 4"),
         (",bob,1\nada,bob,2\nbob,cy,3\n", "line 1: the label in column 1 is empty"),
         (",bob\nada,bob\nbob,cy\n", "line 1: the label in column 1 is empty"),
         ("ada lee|bob\nada lee|cy\n", r"sep=\|"),
