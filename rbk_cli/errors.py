@@ -32,8 +32,8 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> InputError:
 def _likeness(typed: str, choice: str) -> float:
     """Letters shared in order, plus those shared in any order: a swap beats a wrong letter."""
     match = SequenceMatcher(None, choice, typed)
-    shortened = 1 if typed.startswith(choice) else 0  # as tol is for tolerance
-    return match.ratio() + match.quick_ratio() + shortened
+    shortened = typed.startswith(choice) and len(typed) >= 2 * len(choice)  # tol for tolerance
+    return match.ratio() + match.quick_ratio() + (1 if shortened else 0)
 
 
 def find_cause(error: BaseException | None, kind: type[E]) -> E | None:
