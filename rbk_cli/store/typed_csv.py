@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from charset_normalizer import from_bytes
 
 from rbk_cli.errors import InputError
+from rbk_cli.files.text.decoding import decode
 from rbk_cli.files.text.formula_guard import protect, unprotect
 
 _NO_ROW = re.compile(r'[\s",;|]*|"?sep=."?', re.IGNORECASE)  # blank, or Excel's hint
@@ -160,12 +160,10 @@ def read_sheet(path: Path, columns: Columns, whole_line: str = "") -> Sheet:
 
 
 def _decoded(path: Path, content: bytes) -> str:
-    found = from_bytes(
-        content, cp_isolation=["utf_8", "utf_16", "utf_16_be", "utf_16_le", "cp1252"]
-    ).best()
-    if found is None:
-        raise _resaved(path, "it is not text in Unicode or cp1252")
-    return str(found)
+    try:
+        return decode(content)
+    except InputError:
+        raise _resaved(path, "it is not text in Unicode or cp1252") from None
 
 
 def _parsed(path: Path, lines: list[str]) -> pd.DataFrame:

@@ -50,8 +50,8 @@ def with_editions(problems: list[list[Job]], store: Store, resume: bool) -> list
         )
     if again := [name for key, name in timed.items() if key in last and not resume]:
         print(
-            f"Your code may have changed, so rbk solves again for {', '.join(again)}, and keeps the "
-            "old rows apart. If the code and its data are unchanged, --resume reuses them.",
+            f"Your code may have changed, so rbk solves again for {', '.join(again)}, and keeps "
+            "the old rows apart. If the code and its data are unchanged, --resume reuses them.",
             file=sys.stderr,
         )
     if editions:

@@ -94,7 +94,7 @@ def test_powers_phi_and_a_function_of_ones_own():
 
 
 def test_symmetry_is_tested_once(monkeypatch):
-    monkeypatch.setattr("rbk_cli.solver.symmetry.is_hermitian", lambda A: pytest.fail("twice"))
+    monkeypatch.setattr("rbk_cli.solver.matrix.is_hermitian", lambda A: pytest.fail("twice"))
     assert apply("L.mtx --function exp").exit_code == 0
     assert apply("upper.npy --function exp").exit_code == 0
 
