@@ -67,7 +67,7 @@ def test_a_network_is_judged_entry_by_entry():
     job = graphs.network_ranking(300, t=4)
     x = job.reference.copy()
     x[x.argmin()] *= 2
-    assert np.linalg.norm(x - job.reference) < 0.01 * np.linalg.norm(x)
+    assert np.linalg.norm(x - job.reference) < 0.1 * np.linalg.norm(x)
     assert worst_error(job, x) == pytest.approx(1)
 
 

@@ -136,7 +136,7 @@ def test_the_command_runs_only_the_named_job(tmp_path, monkeypatch):
     assert done.exit_code == 0 and set(saved.case) == {"Small dense"}
     ours = saved[saved.contender == rows.RBK].iloc[0]
     assert ours.fastest <= ours.seconds <= ours.upper_quartile
-    for word, message in [("nnc1374", "nothing was saved"), ("nonesuch", "unknown job")]:
+    for word, message in [("mhd1280b", "nothing was saved"), ("nonesuch", "unknown job")]:
         done = CliRunner().invoke(main, ["bench", "--job", word, "--out", str(tmp_path)])
         assert done.exit_code and message in done.stderr
         assert rows.read_rows(tmp_path).equals(saved)

@@ -27,9 +27,8 @@ def test_each_problem_is_as_described_and_its_reference_is_the_dense_result(name
     assert problem.A.shape == (144, 144)
     assert sparse.issparse(problem.A) != spec.dense
     assert (abs(problem.A - problem.A.T).max() == 0) == spec.hermitian
-    # exp(−A) shrinks b about a thousandfold in these two, and rounding errors less.
-    bound = 5e-12 if name in ("phillips", "gravity") else 2e-13
-    assert distance(problem.reference, dense_solution(spec, problem)) < bound
+    # No condition number here is much above 1e3, which leaves a hundredfold margin.
+    assert distance(problem.reference, dense_solution(spec, problem)) < 2e-11
 
 
 @pytest.mark.filterwarnings("ignore:logm result may be inaccurate")

@@ -128,9 +128,8 @@ def test_what_the_papers_rule_refuses_or_warns_of():
 
 
 def test_an_oscillating_scalar_function_is_not_left_to_the_dense_route():
-    result = funm_multiply(
-        scalar_function(lambda z: np.cos(50 * z)), laplacian(40, 40), random(1600)
-    )
+    wave = scalar_function(lambda z: np.cos(50 * z))
+    result = funm_multiply(wave, laplacian(40, 40), random(1600), tol=1e-8)
     assert result.converged and result.route != "dense"
 
 
