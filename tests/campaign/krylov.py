@@ -53,9 +53,11 @@ def _low_rank(rng):
     )
 
     def exact(t, real):
-        modes = fft.dct(cast(b, real), norm="ortho", axis=0)
+        # A constant is the first cosine. Taken apart, it leaves no rounding in the other modes.
+        level = cast(b, real).mean(axis=0)
+        modes = fft.dct(cast(b, real) - level, norm="ortho", axis=0)
         factors = scalar(name)(t * cast(values, real) + shift)
-        return fft.idct(factors[:, None] * modes, norm="ortho", axis=0)
+        return factors[0] * level + fft.idct(factors[:, None] * modes, norm="ortho", axis=0)
 
     return Problem(f"{name} of a matrix of rank {rank}", name, A, b, [t], exact, shift)
 
