@@ -10,7 +10,6 @@ from rbk_cli.errors import unknown_name
 Jobs = dict[str, Callable[[], BenchJob]]
 
 PAPER_DENSE = ("phillips", "shaw", "baart-sqrt-random", "shaw-inverse")
-PAPER = (*PAPER_DENSE, "internet", "wiki-vote")
 
 FULL: Jobs = {
     "Heat, 1-D": partial(grids.heat, 20_000, 1, t=0.01, tol=1e-8),
