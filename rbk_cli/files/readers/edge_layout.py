@@ -6,6 +6,7 @@ Where the rules leave two readings, the table is refused with the flags for each
 import csv
 import io
 import shlex
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from rbk_cli.files.matrix_file import excerpt
 from rbk_cli.files.readers.adjacency import NO_WEIGHT, GraphOptions
 from rbk_cli.files.text import names as naming
 from rbk_cli.files.text.cells import cells_in
-from rbk_cli.files.text.numbers import could_be_node, is_word, parse_number
+from rbk_cli.files.text.numbers import could_be_node, is_word
 from rbk_cli.files.text.table import Table, has_whole_floats
 
 _MOST_COLUMNS = 12  # searched for another pair of nodes
@@ -27,6 +28,8 @@ class Layout(NamedTuple):
     table: Table
     ends: list[int]  # the columns of the source and the target
     weight: int | None
+    ignored: Sequence[int] = ()
+    """Columns of numbers that are no weights, unless one of them holds a 0."""
 
     def first_edge(self) -> str:
         row = self.table.rows[0]
@@ -78,9 +81,12 @@ def find_layout(table: Table, options: GraphOptions, konect: bool) -> Layout:
         ends = [0, 1] if konect else _find_ends(table, weight)
     if len({*ends, weight}) < 3:
         raise InputError("the source, the target and the weight must be three different columns.")
-    if options.weight is None and weight is None:
-        weight = (2 if len(names) > 2 else None) if konect else _find_weight(table, ends, options)
     layout = Layout(table, ends, None if options.weight == NO_WEIGHT else weight)
+    if options.weight is None and weight is None:
+        if not konect:
+            layout = _with_weight(table, ends, options)
+        elif len(names) > 2:
+            layout = Layout(table, ends, 2)
     if not (table.header or options.columns or konect) and _could_be_pandas(table):
         if has_whole_floats(table):
             return under_first_row(layout)
@@ -176,22 +182,24 @@ def _numbers_rows(table: Table, others: list[int]) -> bool:
     return named and naming.counts(cells)
 
 
-def _find_weight(table: Table, ends: list[int], options: GraphOptions) -> int | None:
+def _with_weight(table: Table, ends: list[int], options: GraphOptions) -> Layout:
     """No column is named weight. One without a name is the weight if it follows the nodes."""
     names, notices = table.names, table.source.notices
     spare = [place for place in _numeric(table, ends) if names[place] or place > max(ends)]
     if spare == [max(ends) + 1] and not _has_names(table, spare):
         notices.append(f"Column {spare[0] + 1} is read as the weight.")
-        return spare[0]
-    # A zero would say that there is no edge.
-    zeros = any(parse_number(cell) == 0 for cell in cells_in(table.rows, *spare))
+        return Layout(table, ends, spare[0])
     declared = options.columns or naming.named_ends(names)
-    if spare and (zeros or not declared or not _has_names(table, spare)):
-        raise ambiguous("a column could hold the weights", _readings(table, ends, None))
+    if spare and not (declared and _has_names(table, spare)):
+        raise unclear_weight(table, ends)
     if spare:
         ignored = ", ".join(excerpt(names[place]) for place in spare)
         notices.append(f"No column is named weight, so each edge has 1. Ignored: {ignored}.")
-    return None
+    return Layout(table, ends, None, spare)
+
+
+def unclear_weight(table: Table, ends: list[int]) -> InputError:
+    return ambiguous("a column could hold the weights", _readings(table, ends, None))
 
 
 def _readings(table: Table, ends: list[int], weight: int | None) -> list[Layout]:

@@ -9,7 +9,13 @@ import numpy as np
 from rbk_cli.errors import InputError
 from rbk_cli.files.matrix_file import MatrixFile, excerpt
 from rbk_cli.files.readers.adjacency import GraphOptions, Link, adjacency_matrix, attribute_weights
-from rbk_cli.files.readers.edge_layout import Layout, ambiguous, find_layout, under_first_row
+from rbk_cli.files.readers.edge_layout import (
+    Layout,
+    ambiguous,
+    find_layout,
+    unclear_weight,
+    under_first_row,
+)
 from rbk_cli.files.readers.nodes import Nodes
 from rbk_cli.files.source import Source
 from rbk_cli.files.text.cells import cells_in, data_lines, is_data
@@ -52,6 +58,8 @@ def read_edges(table: Table, comments: Collection[str], options: GraphOptions) -
     kinds = [CellKind.IGNORED] * len(table.names)
     if layout.weight is not None:
         kinds[layout.weight] = CellKind.NUMBER
+    for place in layout.ignored:
+        kinds[place] = CellKind.NUMBER_IF_ANY
     places = sorted(i for i in (*layout.ends, direction) if i is not None)
     for place in places:
         kinds[place] = CellKind.LABEL
@@ -59,7 +67,10 @@ def read_edges(table: Table, comments: Collection[str], options: GraphOptions) -
     for block in layout.table.read(kinds):
         columns = dict(zip(places, block.labels, strict=True))
         nodes.add(*(columns[place] for place in layout.ends))
-        weights.append(block.numbers.ravel())
+        if layout.weight is not None:
+            weights.append(block.numbers.ravel())
+        elif not block.numbers.all():  # a zero would say that there is no edge
+            raise unclear_weight(layout.table, layout.ends)
         if direction is not None:
             types += map(sys.intern, map(str.lower, as_text(columns[direction])))
     ends, labels = nodes.finish(notices)

@@ -18,7 +18,7 @@ from rbk_cli.errors import InputError
 from rbk_cli.files.matrix_file import counted, excerpt
 from rbk_cli.files.source import Source
 from rbk_cli.files.text.cells import Row, is_comment, split_rows
-from rbk_cli.files.text.numbers import MISSING, NumberReader
+from rbk_cli.files.text.numbers import MISSING, NumberReader, is_number, parse_number
 
 # Labels such as 007 and +44 would lose characters as integers.
 _PADDED = (re.compile(r"0(?<![\w.+-]0)\d"), re.compile(r"\+(?<![eE]\+)"))
@@ -33,13 +33,17 @@ class CellKind(Enum):
     LABEL = "S{width}"
     INDEX = "i8"
     NUMBER = "f8"
+    NUMBER_IF_ANY = "<f8"  # NaN for any other cell
     IGNORED = "U1"
+
+
+NUMERIC = (CellKind.INDEX, CellKind.NUMBER, CellKind.NUMBER_IF_ANY)
 
 
 class Block(NamedTuple):
     lines: Sequence[int]  # of each row
     labels: list[np.ndarray]  # one array for each LABEL column, of integers, UTF-8 bytes or str
-    numbers: np.ndarray  # rows × the INDEX and NUMBER columns
+    numbers: np.ndarray  # rows × the NUMERIC columns
 
 
 def read_columns(
@@ -119,7 +123,7 @@ def _read_clean(
         return None
     fields = [(record[f"f{place}"], kind) for place, kind in enumerate(kinds)]
     labels = [_label_column(field, commas) for field, kind in fields if kind is CellKind.LABEL]
-    values = [field for field, kind in fields if kind in (CellKind.INDEX, CellKind.NUMBER)]
+    values = [field for field, kind in fields if kind in NUMERIC]
     numbers = np.array(values, dtype=float).reshape(len(values), len(record)).T
     whole = [column for column in labels if column is not None]
     if len(whole) < len(labels) or not np.isfinite(numbers).all():
@@ -175,8 +179,9 @@ def _read_cells(
     rows: list[Row], kinds: Sequence[CellKind], reader: NumberReader, gaps: bool
 ) -> Block:
     label_places = [place for place, kind in enumerate(kinds) if kind is CellKind.LABEL]
-    number_places = [i for i, kind in enumerate(kinds) if kind in (CellKind.INDEX, CellKind.NUMBER)]
-    needed = 1 if gaps else max(label_places + number_places) + 1
+    number_places = [place for place, kind in enumerate(kinds) if kind in NUMERIC]
+    optional = [place for place, kind in enumerate(kinds) if kind is CellKind.NUMBER_IF_ANY]
+    needed = 1 if gaps else max({*label_places, *number_places} - {*optional}) + 1
     values = []
     for row in rows:
         if not needed <= len(row.cells) <= len(kinds):
@@ -184,10 +189,13 @@ def _read_cells(
         for place in label_places:
             if not row.cell(place):
                 raise _bad_row(row, f"the label in column {place + 1} is empty")
-        for cell in map(row.cell, number_places):
-            values.append(
-                np.nan if gaps and MISSING.fullmatch(cell) else reader.read(cell, row.line)
-            )
+        for place in number_places:
+            cell = row.cell(place)
+            if place in optional:
+                values.append(parse_number(cell) if is_number(cell) else np.nan)
+            else:
+                is_gap = gaps and MISSING.fullmatch(cell)
+                values.append(np.nan if is_gap else reader.read(cell, row.line))
     return Block(
         [row.line for row in rows],
         [_label_array([row.cells[place] for row in rows]) for place in label_places],

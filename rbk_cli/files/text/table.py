@@ -14,7 +14,7 @@ import numpy as np
 from rbk_cli.errors import InputError
 from rbk_cli.files.source import Source
 from rbk_cli.files.text.cells import Cells, Row, cells_in
-from rbk_cli.files.text.columns import Block, CellKind, read_columns
+from rbk_cli.files.text.columns import NUMERIC, Block, CellKind, read_columns
 from rbk_cli.files.text.names import (
     TOTAL,
     UNNAMED,
@@ -65,7 +65,7 @@ class Table:
                 totals.append(row)
             return bool(totals)
 
-        places = [place for place, kind in enumerate(kinds) if kind is CellKind.NUMBER]
+        places = [place for place, kind in enumerate(kinds) if kind in NUMERIC]
         sums = np.zeros(len(places))
         start, whole = self.rows[0].line, [CellKind.IGNORED] * self.margin + list(kinds)
         for block in read_columns(self.source, self.delimiter, start, whole, is_total, gaps):

@@ -51,21 +51,9 @@ class Assembled:
 def solve_in_parts(task: Task) -> Assembled:
     """For ``accuracy="component"``, for ``normalize``, and for the notes of ``rbk apply``."""
     task = task.but(b=task.ask.b.reshape(task.op.n, -1))
-    component = np.zeros(task.op.n, int)
-    # Whoever says how to solve gets that solve on all of A, before any component is mended. So does
-    # a matrix on disk.
-    steered = (
-        task.ask.accuracy == "auto"
-        and not task.ask.normalize
-        and not (task.ask.is_free and task.A.has_entries)
-    )
-    if task.A.has_entries and task.ask.accuracy in ("auto", "component") and not steered:
-        component = find_components(task)
-    elif task.ask.normalize and task.A.has_entries:  # what b does not reach must not set the scale
-        each = find_components(task)
-        component = (np.bincount(each, task.ask.b.any(axis=1)) == 0)[each].astype(int)
+    component = _parts(task)
     whole = _assembled(task, list(solve_parts(task, component)), component.max() + 1)
-    if steered and task.A.is_readable:
+    if _is_mended_afterwards(task):
         return with_right_components(task, whole.outcome) or whole
     can_nudge = (
         task.ask.normalize and task.f.is_exp and task.A.has_entries and task.ask.accuracy != "entry"
@@ -75,6 +63,23 @@ def solve_in_parts(task: Task) -> Assembled:
     return whole
 
 
+def _is_mended_afterwards(task: Task) -> bool:
+    """Whoever says how to solve gets that solve on all of A first. So does a matrix on disk."""
+    auto = task.ask.accuracy == "auto" and not task.ask.normalize
+    return auto and task.A.is_readable and not (task.ask.is_free and task.A.has_entries)
+
+
+def _parts(task: Task) -> np.ndarray:
+    """The number of the part in which each node is solved."""
+    if task.A.has_entries and not _is_mended_afterwards(task):
+        if task.ask.accuracy in ("auto", "component"):
+            return find_components(task)
+        if task.ask.normalize:  # what b does not reach must not set the scale
+            each = find_components(task)
+            return (np.bincount(each, task.ask.b.any(axis=1)) == 0)[each].astype(int)
+    return np.zeros(task.op.n, int)
+
+
 def with_right_components(task: Task, outcome: Outcome) -> Assembled | None:
     """After a solve of all of A: solve again those components that the others have drowned.
 
@@ -82,7 +87,7 @@ def with_right_components(task: Task, outcome: Outcome) -> Assembled | None:
     """
     if outcome.status == "max_steps" or outcome.by_entry or _stays_at_source(task, outcome):
         return None
-    if is_plainly_connected(task.op.matrix):
+    if is_plainly_connected(task.op.matrix):  # which spares the passes over x
         return None
     x = outcome.x.reshape(len(outcome.x), task.op.n, -1)
     length, allowed = norms(x, 1)[:, np.newaxis], allowed_error(task.ask.tol)

@@ -152,7 +152,7 @@ def _solve_small(task: Task, nodes: np.ndarray, block: Any) -> Part:
     x, exponent, error = map(np.array, zip(*each, strict=True))
     solves, known = [], {}
     worst = error.max(axis=(0, 2))
-    if may_be_nonnegative(task):
+    if may_be_nonnegative(task) and task.keeps_signs:
         worst = np.fmax(worst, _of_entries(task, Scaled(x, exponent, error), B))
     for i in np.flatnonzero(~(worst <= allowed_error(task.ask.tol))):
         key = M[i].tobytes(), B[i].tobytes()  # an unweighted graph has few kinds of small parts
@@ -166,20 +166,14 @@ def _solve_small(task: Task, nodes: np.ndarray, block: Any) -> Part:
 
 
 def _of_entries(task: Task, found: Scaled, B: np.ndarray) -> np.ndarray:
-    """For each component, the worst error of an entry in the sense of ``entries``."""
-    X = found.x.real * np.sign(B.sum(axis=1, keepdims=True))
-    at_start = np.multiply.outer(
-        [size_at_start(each) for each in task.ask.targets], abs(B).max(axis=1)
-    )
-    yardstick = np.maximum(X.min(axis=2), at_start * np.exp(-found.exponent))
-    errors = np.where(X.min(axis=2) < 0, np.inf, found.error * X.max(axis=2) / yardstick)
-    has_one_sign = signs_of(B.swapaxes(1, 2)) != 0
-    doubtful = np.where(has_one_sign, errors, 0).max(axis=(0, 2))
-    return (
-        doubtful
-        if doubtful.max() <= allowed_error(task.ask.tol) or task.keeps_signs
-        else 0 * B[:, 0, 0]
-    )
+    """For each component of a stack, the worst error of an entry in the sense of ``entries``."""
+    signs = signs_of(B.swapaxes(1, 2))
+    X = found.x.real * signs[:, np.newaxis]
+    gains = [size_at_start(target) for target in task.ask.targets]
+    at_start = np.multiply.outer(gains, abs(B).max(axis=1)) * np.exp(-found.exponent)
+    least, largest = X.min(axis=2), X.max(axis=2)
+    errors = np.where(least < 0, np.inf, found.error * largest / np.maximum(least, at_start))
+    return np.where(signs != 0, errors, 0).max(axis=(0, 2))
 
 
 def _evaluate_stack(task: Task, target: Target, M: np.ndarray, B: np.ndarray) -> Scaled:

@@ -126,9 +126,7 @@ def with_right_entries(task: Task, outcome: Outcome) -> Outcome:
         x[np.ix_(times, rows)] = better.x
         whole = better.x.shape == x.shape
         error = better.error if whole else max(better.error, outcome.error)
-        route = (
-            better.route if task.ask.is_free else outcome.route
-        )  # the caller's has done its work
+        route = better.route if task.ask.is_free else outcome.route
         outcome = outcome._replace(route=route, error=error, by_entry=whole)
     return outcome
 

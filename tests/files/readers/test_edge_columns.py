@@ -245,3 +245,12 @@ def test_a_plain_matrix_gets_no_advice(save, text):
 @pytest.mark.parametrize("text", ["1 2 0.5\n2 3 0.7\n3 4 1\n4 1 2\n", "a x 1\nb x 2\nb y 1\n"])
 def test_an_ordinary_list_gets_no_advice(save, text):
     assert "--columns" not in said(save("g.txt", text))
+
+
+@pytest.mark.parametrize("odd", ["1", "", "n.d."])
+def test_a_zero_far_down_an_ignored_column_is_seen(save, odd):
+    """A table that is sorted by its ties has all of its zeros at the end."""
+    ties = "".join(f"{k},{k + 1},{odd if k == 250 else 1}\n" for k in range(300))
+    assert read_matrix(save("g.csv", f"source,target,tie\n{ties}")).A.nnz == 300
+    with pytest.raises(InputError, match="--weight tie"):
+        read_matrix(save("g.csv", f"source,target,tie\n{ties}300,0,0\n"))
