@@ -19,7 +19,7 @@ def test_the_tutorial_runs_at_a_smaller_size(tmp_path, monkeypatch, rbk):
         assert rbk(*shlex.split(command)[1:]).exit_code == 0
     assert Path(re.search(r"`(results/\S+\.png)`", PAGE)[1]).is_file()
     strictest = load_results("results/study").query("tol == 1e-12")
-    assert set(strictest["method"]) == {"rcbl", "lanczos", "scipy-krylov", "scipy-expm"}
+    assert set(strictest["method"]) == {"rcbl", "lanczos", "scipy-krylov"}
     assert (strictest["rel_error"] < 1e-10).all()
 
     namespace = {}

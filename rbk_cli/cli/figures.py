@@ -10,24 +10,26 @@ import click
 @click.option(
     "--format",
     "formats",
-    default="png",
-    show_default=True,
     metavar="png,pdf,svg",
-    help="Picture formats, separated by commas.",
+    help="Picture formats, separated by commas.  [default: png, and with --bare also pdf]",
 )
-def figures(folder: Path, formats: str) -> None:
+@click.option(
+    "--bare", is_flag=True, help="Draw for a journal: 13 cm wide, with no title and no footer."
+)
+def figures(folder: Path, formats: str | None, bare: bool) -> None:
     """Draw figures and tables from saved results.
 
     Every result folder under DIR (default: results) gets a folder figures/. For each problem, it
-    holds a figure like the paper's, and tables in Markdown and LaTeX. The names of the files are
-    printed.
+    holds a figure like the paper's, plots of all methods together, and tables in Markdown and
+    LaTeX. See docs/sweeps.md.
 
-    With several sizes there is also a plot of time against n. With several tolerances, or a
-    method that is not the paper's, there is one of true error against time. Rows from different
-    settings or machines get separate figures.
+    Only what is out of date is drawn. A line for each folder names its main figure.
     """
+    from rbk_cli.files.matrix_file import counted
     from rbk_cli.plotting.figures import write_figures
 
+    formats = formats or ("png,pdf" if bare else "png")
     names = dict.fromkeys(name.strip().lower().lstrip(".") for name in formats.split(","))
-    for path in write_figures(folder, list(names)):
-        click.echo(path)
+    for drawn in write_figures(folder, list(names), bare):
+        state = f"wrote {counted(len(drawn.written), 'file')}" if drawn.written else "up to date"
+        click.echo(f"{drawn.folder}: {state}. See {drawn.main}")

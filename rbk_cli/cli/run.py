@@ -24,15 +24,15 @@ from rbk_cli.kernels import KERNELS
     multiple=True,
     help="A name from `rbk problems`, a problem file (.toml), a matrix file, or your function "
     "(n, rng) -> A. A matrix file also needs --function, and your function needs --function and "
-    "--n. Commas separate several.",
+    "--n.",
 )
 @click.option(
     "--method",
     metavar="NAME|all|FILE.py:NAME",
     multiple=True,
     help="Lanczos: rcbl, rgbl, rlbl. Arnoldi: rcba, rgba, rlba. SciPy's: scipy-krylov, "
-    "scipy-expm. Rivals: sketched, nystrom-cg. "
-    "Or your function (A, b, f, *, ell, tol, rng) -> x. Commas separate several.  "
+    "scipy-expm. Rivals: sketched, nystrom-cg. auto is rbk's own solver, funm_multiply. "
+    "Or your function (A, b, f, *, ell, tol, rng), which returns x or yields its iterates.  "
     "[default: all, the paper's three that suit the matrix]",
 )
 @click.option(
@@ -52,8 +52,8 @@ from rbk_cli.kernels import KERNELS
 @click.option(
     "--tol",
     metavar="T[,T]",
-    help="Stop when the relative difference between iterations (RDBI) is this small. Commas "
-    "separate several.  [default: the problem's]",
+    help="Stop when the relative difference between iterations (RDBI) is this small.  "
+    "[default: the problem's]",
 )
 @click.option("--max-steps", metavar="Q", help="Stop after this many steps.  [default: 200]")
 @click.option(
@@ -63,24 +63,25 @@ from rbk_cli.kernels import KERNELS
 )
 @click.option(
     "--function",
-    metavar="F|FILE.py:NAME",
+    metavar="F|FILE.py:NAME[,...]",
     help="A name such as exp, sqrt or pow:-0.3 (a wrong name lists them all), or your function "
     "of an array of eigenvalues.  [default: the problem's]",
 )
 @click.option(
     "--t",
-    metavar="T",
+    metavar="T[,T]",
     help="The t in f(t*A + shift*I), such as -0.5, -2j or 1+2i.  [default: the problem's]",
 )
 @click.option(
     "--shift",
-    metavar="S",
+    metavar="S[,S]",
     help="The shift in f(t*A + shift*I), real or complex.  [default: the problem's]",
 )
 @click.option(
     "--rhs",
-    metavar="ones|random|node:NAME|FILE",
-    help="The vector b. ones has norm 1, as in the paper.  [default: the problem's]",
+    metavar="B[,B]",
+    help="The vector b: ones, which has norm 1 as in the paper; random; node:NAME; a file; or for "
+    "an integral equation, its data with noise, as in noisy:0.05.  [default: the problem's]",
 )
 @click.option(
     "--format",
@@ -120,8 +121,8 @@ from rbk_cli.kernels import KERNELS
     "--track-error",
     is_flag=True,
     default=None,
-    help="Also save the true error after each step of the paper's methods. This is not timed. "
-    "With Lanczos, it rules out --max-basis.",
+    help="Also save the true error after each step, and after each iterate that a method yields. "
+    "This is not timed. With Lanczos, it rules out --max-basis.",
 )
 @click.option(
     "--config",
@@ -142,6 +143,9 @@ def run(
 ) -> None:
     """Time methods and block sizes on a problem, stopping by the paper's rule.
 
+    Commas separate several values of --problem, --method, --ell, --n, --tol, --function, --t,
+    --shift, --rhs, --reorth, --start and --kernel. Every combination is solved.
+
     Each solve is saved as it finishes, and the same command resumes after an interruption. For
     your own code, add --resume. The exit code is 0 once every solve is saved, converged or not. See
     docs/sweeps.md.
@@ -150,7 +154,7 @@ def run(
     Examples:
       rbk run --problem shaw --method rcbl --ell 1..5 --n 2048
       rbk run --config fig3-shaw --n 2048
-      rbk run --problem graph.mtx --function exp --ell 1..4
+      rbk run --problem graph.mtx --function exp --t 1,2,4 --ell 1..4
       rbk run --problem shaw --n 512,1024 --method rcbl,scipy-krylov,mine.py:solve
     """
     from rbk_cli.sweeps.config import load_config
@@ -159,13 +163,13 @@ def run(
         flags[name] = ",".join(flags[name]) if flags[name] else None
     sweep = load_config(config, **flags)
 
-    from rbk_cli.store.schema import FAILURES
-    from rbk_cli.store.summary import describe_runs
+    from rbk_cli.store.overview import describe_runs
+    from rbk_cli.store.schema import FAILURES, read_manifest
     from rbk_cli.sweeps.sweep import run_sweeps
 
     runs = run_sweeps([sweep], out, scheduler=scheduler, force=force, resume=resume)
-    click.echo(describe_runs(runs))
-    if sweep.start == "random":
+    click.echo(describe_runs(runs, read_manifest(out)))
+    if "random" in sweep.start:
         click.echo(
             "Note: without b in the start block, RDBI can settle on a wholly wrong x. "
             "Trust only the true error.",

@@ -8,19 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 from tqdm import tqdm
 
-from rbk_cli.errors import RunError
+from rbk_cli.errors import InputError, RunError
 from rbk_cli.gallery.datasets import DATASETS, fetch
 from rbk_cli.gallery.equation import Equation
 from rbk_cli.gallery.generators import Matrix, random_stream
-from rbk_cli.gallery.inputs import file_checksums, read_inputs
+from rbk_cli.gallery.inputs import Inputs, file_checksums, read_inputs
+from rbk_cli.gallery.listing import formula
 from rbk_cli.gallery.reference import find_reference
 from rbk_cli.gallery.reference.task import ReferenceTask, length
 from rbk_cli.gallery.registry import ProblemSpec
 from rbk_cli.memory import require_memory
 from rbk_cli.user_code import user_errors
 
-NOISE_LEVEL = 0.01
 _ROUNDING = 1e-8  # by which a problem may differ when another machine builds it
+_ANOTHER_PROBLEM = 1e-2  # a user's x this far from our reference solves something else
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +30,18 @@ class Problem:
 
     A: Matrix
     b: np.ndarray
-    reference: np.ndarray | None
-    reference_kind: str
+    reference: np.ndarray | None = None
+    reference_kind: str = "none"
+    resolution: float = 0.0
+    """The reference's own estimated error, unless that is negligible."""
 
     def relative_error(self, x: np.ndarray) -> float:
-        """‖x − reference‖ / ‖reference‖, or NaN if there is no reference."""
+        """‖x − reference‖ / ‖reference‖, or NaN if there is no reference that can measure it."""
         if self.reference is None:
             return math.nan
         # `length` cannot overflow, and wakes no BLAS threads to spin in the next solve.
-        error, size = length(x - self.reference), length(self.reference)
-        return error / size if size else error
+        error = length(x - self.reference) / (length(self.reference) or 1)
+        return math.nan if error < self.resolution else error
 
 
 def check_available(spec: ProblemSpec) -> None:
@@ -55,9 +58,10 @@ def build_problem(
     require_memory(spec.bytes_to_build, f"{spec.name} at n = {spec.n}", advice)
     if file_checksums(spec.definition) != spec.checksums:
         raise RunError(f"a file of {spec.name} has changed since it was checked. Run this again.")
-    A, b = _matrix_and_vector(spec, seed, progress)
+    inputs = _checked_inputs(spec, seed)
+    A, b = _matrix_and_vector(spec, inputs, progress)
     if not reference:
-        return Problem(A, b, None, "none")
+        return Problem(A, b)
     definition = spec.definition
     floor = definition.built_in.floor if definition.built_in else None
     task = ReferenceTask(
@@ -71,10 +75,19 @@ def build_problem(
         grid_laplacian=definition.generator == "laplacian",
     )
     with user_errors(spec.name) if task.matrix_free else nullcontext():
-        return Problem(A, b, *find_reference(task, progress=progress))
+        found = find_reference(task, progress=progress)
+    problem = Problem(A, b, found.x, found.kind, 0.0 if found.x is None else found.resolution)
+    if inputs.x is None:
+        return problem
+    if (gap := problem.relative_error(inputs.x)) > _ANOTHER_PROBLEM:
+        raise InputError(
+            f"{spec.name} returns an x that is not {formula(spec.function, spec.t, spec.shift)}b: "
+            f"their relative difference is {gap:.1e}. Check f, t and the shift, or leave out x."
+        )
+    return Problem(A, b, inputs.x, "the problem's own")
 
 
-def _matrix_and_vector(spec: ProblemSpec, seed: int, progress: bool) -> tuple[Matrix, np.ndarray]:
+def _checked_inputs(spec: ProblemSpec, seed: int) -> Inputs:
     definition, n = spec.definition, spec.n
     inputs = spec.kept.take(seed) or read_inputs(definition, seed)
     if inputs.n != n:
@@ -88,7 +101,13 @@ def _matrix_and_vector(spec: ProblemSpec, seed: int, progress: bool) -> tuple[Ma
         )
     for notice in inputs.notices:
         tqdm.write(f"{spec.name}: {notice}", file=sys.stderr)
-    source = inputs.A
+    return inputs
+
+
+def _matrix_and_vector(
+    spec: ProblemSpec, inputs: Inputs, progress: bool
+) -> tuple[Matrix, np.ndarray]:
+    definition, n, seed, source = spec.definition, spec.n, inputs.seed, inputs.A
     if definition.built_in:
         source = definition.built_in.make(n, random_stream(seed, "matrix"), progress)
 
@@ -100,8 +119,9 @@ def _matrix_and_vector(spec: ProblemSpec, seed: int, progress: bool) -> tuple[Ma
     elif definition.rhs == "random":
         b = rng.standard_normal(n)
     else:
+        assert definition.noise_level is not None
         c, e = source.data(progress=progress), rng.standard_normal(n)
-        b = c + NOISE_LEVEL * np.linalg.norm(c) / np.linalg.norm(e) * e
+        b = c + definition.noise_level * np.linalg.norm(c) / np.linalg.norm(e) * e
         if definition.normal_equations:
             b = source.transposed_product(b, progress=progress)
 

@@ -1,48 +1,54 @@
 """The keys of a problem file, and the check of their values."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from rbk_cli.errors import InputError, unknown_name
-from rbk_cli.files.readers.adjacency import two_columns
 from rbk_cli.files.rhs import named_node
 from rbk_cli.files.unpack import split_member
 from rbk_cli.functions.named import FUNCTION_NAMES, find_function
 from rbk_cli.gallery import values
 from rbk_cli.gallery.datasets import DATASETS
 from rbk_cli.gallery.generators import EQUATIONS, GENERATORS, Generator
-from rbk_cli.gallery.values import Given
+from rbk_cli.gallery.values import FileSettings, Given, setting
 from rbk_cli.user_code import UserCode, load_code, names_code
 
 RHS_NAMES = ("ones", "random", "noisy")
+NOISE_LEVEL = 0.01  # the paper's, relative to the exact data
 OWN_RHS = "own"  # the b that a user's generator returns, or ``ones`` if it returns none
 
 
+def _free_text(key: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise values.invalid(key, "text in quotes", value)
+    return value
+
+
+def _matrix(key: str, value: Any) -> str | Given:
+    return value if isinstance(value, Given) else values.text(key, value)
+
+
 @dataclass(frozen=True)
-class Definition:
+class Definition(FileSettings):
     """f(t·A + shift·I) b as a problem file states it. Each field is a key of the file."""
 
-    function: str | UserCode
-    generator: str | UserCode | None = None
-    dataset: str | None = None
-    matrix: str | Given | None = None
-    n: int | None = None
-    normal_equations: bool = False
-    format: str | None = None
-    undirected: bool = False
-    columns: tuple[str, str] | None = None
-    weight: str | None = None
-    encoding: str | None = None
-    transpose: bool = False
-    t: complex = 1.0
-    shift: complex = 0.0
-    rhs: str | Given = "ones"
-    tol: float = 1e-10
-    title: str = ""
-    credit: str = ""
+    function: str | UserCode = setting(values.name_or_code)
+    generator: str | UserCode | None = setting(values.name_or_code, None)
+    dataset: str | None = setting(partial(values.choice, choices=DATASETS), None)
+    matrix: str | Given | None = setting(_matrix, None)
+    n: int | None = setting(values.whole, None)
+    normal_equations: bool = setting(values.switch, False)
+    t: complex = setting(values.scalar, 1.0)
+    shift: complex = setting(values.scalar, 0.0)
+    rhs: str | Given = setting(values.name_or_vector, "ones")
+    tol: float = setting(values.tolerance, 1e-10)
+    title: str = setting(_free_text, "")
+    credit: str = setting(_free_text, "")
 
     @property
     def built_in(self) -> Generator | None:
@@ -50,8 +56,13 @@ class Definition:
         return GENERATORS[self.generator] if isinstance(self.generator, str) else None
 
     @property
+    def noise_level(self) -> float | None:
+        kind, _, level = str(self.rhs).partition(":")
+        return float(level or NOISE_LEVEL) if kind == "noisy" else None
+
+    @property
     def rhs_file(self) -> str | None:
-        named = self.rhs in (*RHS_NAMES, OWN_RHS) or named_node(self.rhs) is not None
+        named = str(self.rhs).partition(":")[0] in (*RHS_NAMES, OWN_RHS, "node")
         return None if named or isinstance(self.rhs, Given) else self.rhs
 
 
@@ -61,17 +72,18 @@ def checked_values(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     This runs the Python files that the table names.
     """
     checked: dict[str, Any] = {}
+    converters = values.converters(Definition)
     for written, value in table.items():
         key = values.key_name(written)
         if key == "problem" and not isinstance(value, dict):
             raise InputError(
                 "the key 'problem' belongs in a sweep's config. Give this file to --config."
             )
-        if key not in _CONVERTERS:
-            raise unknown_name("key", written, _CONVERTERS)
+        if key not in converters:
+            raise unknown_name("key", written, converters)
         if key in checked:
             raise InputError(f"{key} is set twice.")
-        checked[key] = _CONVERTERS[key](key, value)
+        checked[key] = converters[key](key, value)
     for key, value in checked.items():
         if isinstance(value, str):
             checked[key] = _resolved(key, value, folder)
@@ -99,12 +111,12 @@ def define(checked: Mapping[str, Any]) -> Definition:
             raise InputError("transpose applies only to a matrix file.")
         if definition.encoding and not definition.rhs_file:
             raise InputError("encoding applies only to a matrix file or a right-hand side file.")
-    for setting, used in [
+    for name, used in [
         ("normal_equations", definition.normal_equations),
-        ("the right-hand side 'noisy'", definition.rhs == "noisy"),
+        ("the right-hand side 'noisy'", definition.noise_level is not None),
     ]:
         if used and definition.generator not in EQUATIONS:
-            raise InputError(f"{setting} applies only to the generators {', '.join(EQUATIONS)}.")
+            raise InputError(f"{name} applies only to the generators {', '.join(EQUATIONS)}.")
     return definition
 
 
@@ -137,6 +149,8 @@ def _resolved(key: str, text: str, folder: Path) -> str | UserCode:
         return str(path)
     if key == "rhs" and (node := named_node(text)) is not None:
         return f"node:{node}"
+    if key == "rhs" and text.lower().startswith("noisy:"):
+        return _noisy(text)
     if key == "rhs" and text.isalnum():
         if text.lower() in RHS_NAMES:
             return text.lower()
@@ -144,29 +158,9 @@ def _resolved(key: str, text: str, folder: Path) -> str | UserCode:
     raise InputError(f"there is no {key} file {str(folder / text)!r}.")
 
 
-def _free_text(key: str, value: Any) -> str:
-    if not isinstance(value, str):
-        raise values.invalid(key, "text in quotes", value)
-    return value
-
-
-_CONVERTERS: dict[str, Callable[[str, Any], Any]] = {
-    "function": values.name_or_code,
-    "generator": values.name_or_code,
-    "dataset": partial(values.choice, choices=DATASETS),
-    "matrix": lambda key, value: value if isinstance(value, Given) else values.text(key, value),
-    "n": values.whole,
-    "normal_equations": values.switch,
-    "format": values.text,
-    "undirected": values.switch,
-    "columns": lambda key, value: two_columns(value),
-    "weight": values.column,
-    "encoding": values.text,
-    "transpose": values.switch,
-    "t": values.scalar,
-    "shift": values.scalar,
-    "rhs": values.name_or_vector,
-    "tol": values.tolerance,
-    "title": _free_text,
-    "credit": _free_text,
-}
+def _noisy(text: str) -> str:
+    """``noisy:LEVEL`` in one spelling."""
+    with suppress(ValueError):
+        if 0 <= (level := float(text.partition(":")[2])) < math.inf:
+            return "noisy" if level == NOISE_LEVEL else f"noisy:{level + 0.0!r}"
+    raise values.invalid("the level of noise", "a number from 0, as in noisy:0.05 for 5%", text)

@@ -3,7 +3,7 @@
 import hashlib
 import random
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -31,12 +31,13 @@ from rbk_cli.user_code import UserCode, user_errors
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """``A`` and ``b`` are None where rbk generates them."""
+    """``A`` and ``b`` are None where rbk generates them. ``x`` is a user's own solution."""
 
     seed: int
     n: int
     A: Any
     b: np.ndarray | None
+    x: np.ndarray | None
     notices: tuple[str, ...]
 
     @property
@@ -47,10 +48,10 @@ class Inputs:
         return self.A.nbytes if type(self.A) is np.ndarray else 0
 
     def digest(self) -> str:
-        """Of the entries of A and b, and of how A is stored, which decides a product's cost."""
+        """Of all entries, and of how A is stored, which decides a product's cost."""
         A, digest = self.A, hashlib.sha256()
         arrays = [A.data, A.indices, A.indptr] if sp.issparse(A) else [A]
-        for array in (each for each in (*arrays, self.b) if isinstance(each, np.ndarray)):
+        for array in (each for each in (*arrays, self.b, self.x) if isinstance(each, np.ndarray)):
             digest.update(f"{array.dtype}{array.shape}{array.flags.c_contiguous}".encode())
             for row in np.atleast_2d(array):  # no copy of a whole matrix
                 digest.update(row.tobytes())
@@ -102,10 +103,10 @@ def file_checksums(definition: Definition) -> dict[str, str]:
 
 def read_inputs(definition: Definition, seed: int) -> Inputs:
     """Read the definition's files, or run its generator if that is a user's."""
-    A, b, labels, notices = None, None, None, list[str]()
+    A, b, x, labels, notices = None, None, None, None, list[str]()
     if isinstance(code := definition.generator, UserCode):
-        A, own = _generated(code, definition.n, seed)
-        b = own if definition.rhs == OWN_RHS else None
+        A, *own = _generated(code, definition.n, seed)
+        b, x = own if definition.rhs == OWN_RHS else (None, None)
         if A.shape[0] != definition.n:
             notices.append(f"asked for n = {definition.n}, it returned {A.shape[0]} rows.")
     elif not definition.generator:
@@ -123,7 +124,7 @@ def read_inputs(definition: Definition, seed: int) -> Inputs:
         path, encoding = Path(definition.rhs_file), definition.encoding
         columns = read_rhs(path, n, labels, encoding=encoding, notify=notices.append)
         b = _checked_vector(columns, n, path.name)
-    return Inputs(seed, n, A, b, tuple(notices))
+    return Inputs(seed, n, A, b, x, tuple(notices))
 
 
 def is_symmetric(A: Any, origin: object) -> bool:
@@ -147,14 +148,25 @@ def _global_streams_seeded(seed: int) -> Iterator[None]:
         np.random.set_state(numpy_state)  # noqa: NPY002
 
 
-def _generated(code: UserCode, n: int | None, seed: int) -> tuple[Any, np.ndarray | None]:
+def _generated(code: UserCode, n: int | None, seed: int) -> tuple[Any, Any, Any]:
     with _global_streams_seeded(seed):
         made = code(n, random_stream(seed, "matrix"))
-    A, b = made if isinstance(made, tuple) and len(made) == 2 else (made, None)
+    parts = made if isinstance(made, tuple) and len(made) in (2, 3) else (made,)
+    A, b, x = (*parts, None, None)[:3]
     if A is None:
-        raise InputError(f"{code} returned None. It must return A, or (A, b).")
+        raise InputError(f"{code} returned None. It must return A, (A, b) or (A, b, x).")
+    if b is None and x is not None:
+        raise InputError(f"{code} returned a solution x, but no b.")
     A = _checked_matrix(A, str(code))
-    return A, None if b is None else _checked_vector(b, A.shape[0], str(code))
+    b = None if b is None else _checked_vector(b, A.shape[0], str(code))
+    return A, b, None if x is None else _checked_solution(x, A.shape[0], code)
+
+
+def _checked_solution(value: Any, n: int, code: UserCode) -> np.ndarray:
+    with suppress(TypeError, ValueError):
+        if (x := as_columns(value, n)).size == n:
+            return x.ravel().copy()
+    raise InputError(f"{code}: its solution x must be a vector of {n} finite numbers.")
 
 
 def _matrix_file(definition: Definition) -> MatrixFile:

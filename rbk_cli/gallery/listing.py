@@ -10,14 +10,15 @@ _LEGEND = """\
 RBK_DATA_DIR. Lanczos methods need a symmetric A; Arnoldi methods take any."""
 
 
-def formula(function: str, t: complex, shift: complex) -> str:
-    """f(t·A + shift·I) as one would write it.
+def formula(function: str, t: complex | str, shift: complex | str) -> str:
+    """f(t·A + shift·I) as one would write it. t and the shift may be names.
 
     >>> formula("exp", -1, 0), formula("sqrt", 2, 0.01), formula("pow:-0.3", -2j, 1 + 1j)
     ('exp(-A)', 'sqrt(2A + 0.01I)', '(-2iA + (1+1i)I)^-0.3')
     """
-    factor = "" if t == 1 else "-" if t == -1 else short_number(t)
-    added = f" + {short_number(shift)}I".replace("+ -", "- ") if shift else ""
+    factor, offset = (f"{x}·" if isinstance(x, str) else short_number(x) for x in (t, shift))
+    factor = {"1": "", "-1": "-"}.get(factor, factor)
+    added = f" + {offset}I".replace("+ -", "- ") if shift else ""
     if function.startswith("pow:"):
         return f"({factor}A{added})^{function.removeprefix('pow:')}"
     return f"{function}({factor}A{added})"

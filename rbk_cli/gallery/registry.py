@@ -66,6 +66,7 @@ class ProblemSpec:
     fingerprint: str
     family: str
     runs_code: bool
+    has_own_solution: bool
     sample: tuple[complex, ...]
     """Of what a user's generator returned, to tell whether it does so again."""
     checksums: dict[str, str]
@@ -182,6 +183,7 @@ def _describe(name: str, definition: Definition, seed: int) -> ProblemSpec:
         fingerprint=_fingerprint(replace(definition, n=definition.n or facts.n), contents + own),
         family=_fingerprint(replace(definition, n=None), contents),
         runs_code=isinstance(f, UserCode) or isinstance(inputs and inputs.A, LinearOperator),
+        has_own_solution=inputs is not None and inputs.x is not None,
         sample=sample,
         checksums=checksums,
         definition=definition,

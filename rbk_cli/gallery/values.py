@@ -6,9 +6,9 @@ and spaces around either make no difference.
 
 import cmath
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import MISSING, dataclass, field, fields
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -16,11 +16,23 @@ from typing import Any
 import numpy as np
 
 from rbk_cli.errors import InputError, unknown_name
+from rbk_cli.files.readers.adjacency import two_columns
 from rbk_cli.functions.callables import ScalarFunction
 from rbk_cli.user_code import UserCode, as_code
 
 _SWITCHES = {"true": True, "yes": True, "false": False, "no": False}
 _WHOLE_DIGITS = 18  # so that it fits in 64 bits
+
+Converter = Callable[[str, Any], Any]
+
+
+def setting(convert: Converter, default: Any = MISSING) -> Any:
+    """A field of a dataclass that is also a key of a file."""
+    return field(default=default, metadata={"convert": convert})
+
+
+def converters(settings: type) -> dict[str, Converter]:
+    return {one.name: one.metadata["convert"] for one in fields(settings)}
 
 
 @dataclass(frozen=True)
@@ -133,3 +145,15 @@ def tolerance(key: str, value: Any) -> float:
 
 def _plain(value: Any) -> str:
     return str(value).replace("−", "-")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileSettings:
+    """How to read a matrix file. Problem files and sweeps share these keys."""
+
+    format: str | None = setting(text, None)
+    undirected: bool = setting(switch, False)
+    columns: tuple[str, str] | None = setting(lambda _, value: two_columns(value), None)
+    weight: str | None = setting(column, None)
+    encoding: str | None = setting(text, None)
+    transpose: bool = setting(switch, False)

@@ -1,5 +1,6 @@
-"""All methods in one plot: time against n, and true error against time."""
+"""All methods on the same axes, with a curve for each value of a setting that varies."""
 
+import math
 import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import cycle
@@ -8,41 +9,26 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from rbk_cli.paper.methods import METHODS
-from rbk_cli.plotting.groups import (
-    Group,
-    describe_settings,
-    method_label,
-    ordered_methods,
-    title_lines,
-)
+from rbk_cli.plotting.groups import ordered_methods, title_lines
+from rbk_cli.plotting.series import Series, error_points
 from rbk_cli.plotting.style import COLOURS, GREY, MARKERS, WIDTH, Look, decades, literal
-from rbk_cli.store.schema import NO_BLOCK_SIZE, SETTING_COLUMNS
-from rbk_cli.store.summary import ERROR_MARGIN
+from rbk_cli.store.overview import ERROR_MARGIN
+from rbk_cli.store.schema import NO_BLOCK_SIZE
 
 _LINE_STYLES = ("-", "--", ":")  # one for each block size that a method shows
-_MARKER_SIZES = (3.5, 5.5, 7.5)  # likewise, since a curve may be a single point
+_MARKER_SIZES = (3.5, 5, 6.5)  # likewise, since a curve may be a single point
 _HOLLOW: Look = {"ls": "None", "mfc": "w", "label": None}
-_MOST_SIZE_TICKS = 8
-_LONGEST_NAME = 28
-_LETTERS_IN_A_LINE = 95
+_MOST_SIZE_TICKS, _MOST_MARKERS = 8, 12
+_LETTERS_IN_A_LINE, _LETTERS_IN_THE_LEGEND = 95, 96
+_COSTS = {"passes": "Passes over $A$", "time_s": "Time (s)"}
+_MEASURES = {"steps": "Median steps", "time_s": "Median time (s)", "rel_error": "Median true error"}
 
 
-def draw_comparisons(groups: Sequence[Group]) -> Iterator[tuple[str, Figure]]:
-    """Each figure that the groups allow, with a name for its file."""
-    for series in _series(groups, "n"):
-        if (solved := _solved(series))["n"].nunique() > 1:
-            yield f"{series[0].name}-time-vs-n", draw_time_against_n(series[0], solved)
-    for series in _series(groups, "tol"):
-        solved = _solved(series).dropna(subset="rel_error")
-        if solved["tol"].nunique() > 1 or not solved["method"].isin(METHODS).all():
-            yield f"{series[0].name}-error-vs-time", draw_error_against_time(series[0], solved)
-
-
-def draw_time_against_n(first: Group, solved: pd.DataFrame) -> Figure:
-    figure, axes = _frame(first, solved, "Size $n$", "Median time (s)")
+def draw_time_against_n(series: Series) -> Figure:
+    solved = series.solved
+    figure, (axes,) = _frame(1)
     least = solved.groupby("n")["rel_error"].transform("min").clip(lower=solved["tol"])
     missed = (solved["status"] == "max_steps") | (solved["rel_error"] > ERROR_MARGIN * least)
     for rows, look in _curves(solved.assign(missed=missed)):
@@ -52,59 +38,90 @@ def draw_time_against_n(first: Group, solved: pd.DataFrame) -> Figure:
         axes.vlines(time.index, time["min"], time["max"], look["color"], linewidth=0.7, alpha=0.6)
         if (hollow := cases["missed"].any()).any():
             axes.plot(time["median"][hollow], **look | _HOLLOW)
+    axes.set(xscale="log", yscale="log", xlabel="Size $n$", ylabel="Median time (s)")
     if len(sizes := sorted(set(solved["n"]))) <= _MOST_SIZE_TICKS:
         axes.set_xticks(sizes, map(str, sizes))
         axes.set_xticks([], minor=True)
     _label_times(axes.yaxis)
-    notes = ["Whiskers: range over the runs."]
+    notes = ["Whiskers: range over the runs.", *_note_on_sizes(solved)]
     if missed.any():
         notes.append("Hollow: a run hit the step limit or was far less accurate.")
-    return _finished(figure, solved, notes)
+    return _finished(figure, title_lines(series.first, series.solves), notes)
 
 
-def draw_error_against_time(first: Group, solved: pd.DataFrame) -> Figure:
-    figure, axes = _frame(first, solved, "Median time (s)", "Median true error")
-    floor, ceiling = decades(solved["rel_error"])
-    for rows, look in _curves(solved):
-        points = rows.groupby("tol")[["time_s", "rel_error"]].median()
-        axes.plot(points["time_s"], points["rel_error"].clip(lower=floor), clip_on=False, **look)
-    axes.set_ylim(floor, ceiling)
-    axes.set_yticks([], minor=True)
-    _label_times(axes.xaxis)
-    notes = ["Lower and further left is better."]
-    if len(tols := sorted(set(solved["tol"]), reverse=True)) > 1:
-        notes += [f"A point for each tolerance from {tols[0]:g} to {tols[-1]:g}."]
-    if (solved["rel_error"] == 0).any():
+def draw_errors_of(series: Series, cost: str) -> Figure:
+    return draw_errors(error_points(series), title_lines(series.first, series.solves), [cost])
+
+
+def draw_errors(points: pd.DataFrame, title: Sequence[str], costs: Sequence[str]) -> Figure:
+    """A panel of the true error against each of ``costs``, from ``error_points``."""
+    figure, panels = _frame(len(costs))
+    floor, ceiling = decades(points["rel_error"])
+    for axes, cost in zip(panels, costs, strict=True):
+        for rows, look in _curves(points):
+            curve = rows.groupby("point")[[cost, "rel_error"]].median()
+            marks = math.ceil(len(curve) / _MOST_MARKERS)
+            errors = curve["rel_error"].clip(lower=floor)
+            axes.plot(curve[cost], errors, clip_on=False, markevery=slice(-1, None, -marks), **look)
+        axes.set(xlabel=_COSTS[cost], yscale="log", ylim=(floor, ceiling))
+        axes.set_yticks([], minor=True)
+        if cost == "time_s":
+            axes.set_xscale("log")
+            _label_times(axes.xaxis)
+        else:
+            axes.set_xlim(left=0)
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    panels[0].set_ylabel("True error")
+    notes = ["Medians over the runs. Lower and further left is better.", *_note_on_sizes(points)]
+    if len(tols := set(points.loc[points["point"] < 0, "tol"])) > 1:
+        notes.append(
+            f"Untracked solves: a point for each tolerance, {max(tols):g} to {min(tols):g}."
+        )
+    if (points["passes"] == 0).any() and "passes" in costs:
+        notes.append("Work on the stored matrix counts as no pass.")
+    if (points["rel_error"] == 0).any():
         notes.append("An error of 0 lies on the axis.")
-    return _finished(figure, solved, notes)
+    return _finished(figure, title, notes)
 
 
-def _series(groups: Sequence[Group], axis: str) -> Iterator[list[Group]]:
-    """Groups that differ in the column ``axis`` alone. At one n, the newest stands for all."""
-    varying = ("n", "fingerprint") if axis == "n" else (axis,)
-    found: dict[tuple[Any, ...], dict[Any, Group]] = {}
-    for group in groups:
-        row = group.solves.iloc[0]
-        key = (group.family, *(row[name] for name in SETTING_COLUMNS if name not in varying))
-        found.setdefault(key, {})[row[axis]] = group
-    return (list(series.values()) for series in found.values())
+def draw_overlay(series: Series) -> Figure:
+    """Steps, time and error against ℓ. A method without a block size is a horizontal line."""
+    solved = series.solved
+    measures = [name for name in _MEASURES if solved[name].notna().any()]
+    figure, panels = _frame(len(measures))
+    for axes, measure in zip(panels, measures, strict=True):
+        for rows, look in _contenders(solved):
+            curve = rows.groupby("ell")[measure].median()
+            if NO_BLOCK_SIZE in curve:
+                axes.axhline(curve.iloc[0], color=look["color"], label=look["label"], ls="--")
+            else:
+                axes.plot(curve, **look)
+        axes.set(xlabel=r"Block size $\ell$", ylabel=_MEASURES[measure])
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        if measure == "rel_error":
+            axes.set(yscale="log", ylim=decades(solved[measure]))
+            axes.set_yticks([], minor=True)
+        else:
+            axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    unblocked = (solved["ell"] == NO_BLOCK_SIZE).any()
+    notes = ["Dashed: a method without a block size."] if unblocked else []
+    return _finished(figure, title_lines(series.first, series.solves), notes)
 
 
-def _solved(series: list[Group]) -> pd.DataFrame:
-    rows = pd.concat([group.solves for group in series])
-    return rows[rows["status"] != "failed"]
-
-
-def _curves(solved: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Look]]:
-    """The rows and look of each curve: a colour for each method, a line for each block size."""
+def _contenders(rows: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Look]]:
     looks = zip(cycle((*COLOURS, "black")), cycle(MARKERS))
-    for method, (colour, marker) in zip(ordered_methods(solved), looks, strict=False):
-        rows = solved[solved["method"] == method]
-        for ell, style, size in zip(_shown_sizes(rows), _LINE_STYLES, _MARKER_SIZES, strict=False):
-            label = literal(method_label(method)[:_LONGEST_NAME])
-            label += "" if ell == NO_BLOCK_SIZE else rf", $\ell$ = {ell}"
-            look = {"color": colour, "marker": marker, "ms": size, "ls": style, "label": label}
-            yield rows[rows["ell"] == ell], look
+    for method in ordered_methods(rows):
+        for name, own in rows[rows["method"] == method].groupby("contender", sort=False):
+            colour, marker = next(looks)
+            yield own, {"color": colour, "marker": marker, "label": literal(str(name))}
+
+
+def _curves(rows: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Look]]:
+    """The rows and look of each curve: a colour for each contender, a line for each block size."""
+    for own, look in _contenders(rows):
+        for ell, style, size in zip(_shown_sizes(own), _LINE_STYLES, _MARKER_SIZES, strict=False):
+            label = look["label"] + ("" if ell == NO_BLOCK_SIZE else rf", $\ell$ = {ell}")
+            yield own[own["ell"] == ell], look | {"ms": size, "ls": style, "label": label}
 
 
 def _shown_sizes(rows: pd.DataFrame) -> list[int]:
@@ -114,35 +131,40 @@ def _shown_sizes(rows: pd.DataFrame) -> list[int]:
         return sizes
     hardest = rows[rows["n"] == rows["n"].max()]
     hardest = hardest[hardest["tol"] == hardest["tol"].min()]
-    return sorted({sizes[0], hardest.groupby("ell")["time_s"].median().idxmin(), sizes[-1]})
+    times = hardest.groupby(["ell", "run_id"])["time_s"].max().groupby("ell").median()
+    return sorted({sizes[0], times.idxmin(), sizes[-1]})
 
 
-def _frame(first: Group, solved: pd.DataFrame, xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(0.85 * WIDTH, 3.9))
-    axes = figure.subplots()
-    axes.set(xscale="log", yscale="log", xlabel=xlabel, ylabel=ylabel)
-    problem, settings = title_lines(first, describe_settings(solved, first.tags))
-    width = _LETTERS_IN_A_LINE * 3 // 4
-    title = [*textwrap.wrap(problem, width, max_lines=2), *textwrap.wrap(settings, width)]
-    figure.suptitle("\n".join(map(literal, title)), fontsize=9)
-    return figure, axes
+def _note_on_sizes(rows: pd.DataFrame) -> list[str]:
+    thinned = rows.groupby("contender")["ell"].nunique().max() > len(_LINE_STYLES)
+    return ["Block sizes: the smallest, fastest and largest."] if thinned else []
+
+
+def _frame(panels: int) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(WIDTH if panels > 1 else 0.8 * WIDTH, 3.1 if panels > 1 else 3.7))
+    return figure, list(figure.subplots(1, panels, squeeze=False)[0])
 
 
 def _label_times(axis: Any) -> None:
     """Times often span less than a decade, where powers of ten alone would leave no label."""
     low, high = axis.get_view_interval()
-    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
+    steps = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(NullFormatter())
 
 
-def _finished(figure: Figure, solved: pd.DataFrame, notes: list[str]) -> Figure:
-    if solved.groupby("method")["ell"].nunique().max() > len(_LINE_STYLES):
-        notes = [*notes, "Block sizes: the smallest, fastest and largest."]
-    (axes,) = figure.axes
-    curves = [line for line in axes.lines if line.get_linestyle() != "None"]
-    axes.legend(handles=curves, loc="center left", bbox_to_anchor=(1, 0.5), handlelength=3)
-    key = textwrap.fill(" ".join(notes), _LETTERS_IN_A_LINE)
-    figure.supxlabel(key, fontsize=7, color=GREY)
+def _finished(figure: Figure, title: Sequence[str], notes: list[str]) -> Figure:
+    curves = [line for line in figure.axes[0].lines if line.get_linestyle() != "None"]
+    longest = max(len(str(curve.get_label()).replace(r"$\ell$", "l")) for curve in curves)
+    columns = max(1, min(len(curves), _LETTERS_IN_THE_LEGEND // (longest + 6)))
+    legend = figure.legend(
+        handles=curves, loc="outside lower center", ncols=columns, handlelength=3, fontsize=7
+    )
+    legend.set_title(textwrap.fill(" ".join(notes), _LETTERS_IN_A_LINE), {"size": 7})
+    legend.get_title().set_color(GREY)
+    figure.set_figheight(figure.get_figheight() + 0.17 * math.ceil(len(curves) / columns))
+    width = _LETTERS_IN_A_LINE * 3 // 4
+    lines = [line for part in title for line in textwrap.wrap(part, width, max_lines=3)]
+    figure.suptitle("\n".join(map(literal, lines)), fontsize=9)
     return figure

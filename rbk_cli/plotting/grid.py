@@ -23,7 +23,7 @@ from rbk_cli.plotting.style import GREY, MARKERS, ORANGE, VERMILION, WIDTH, Look
 from rbk_cli.plotting.tables import outcomes
 from rbk_cli.plotting.text import scientific
 from rbk_cli.store.schema import RETURNED
-from rbk_cli.sweeps.config import MAX_ELL
+from rbk_cli.sweeps.lists import MAX_ELL
 from rbk_cli.sweeps.plan import PAPER_BLOCK_SIZES
 
 _MOST_LABELS = 8  # bars whose values fit side by side along one panel
@@ -83,7 +83,7 @@ def draw_grid(group: Group) -> Figure:
     if extras := reference_handles(group):
         middle[-1].legend(handles=extras, loc="center left", bbox_to_anchor=(1.0, 0.5))
 
-    problem, settings = title_lines(group, group.settings)
+    problem, settings = title_lines(group, group.solves)
     title = [_wrap(problem, width * 11, 2), _wrap(settings, width * 12.5, 3)]
     figure.suptitle("\n".join(title), fontsize=9)
     key = [_wrap(line, width * 17, 2) for line in _key(group, steps)]

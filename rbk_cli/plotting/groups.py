@@ -16,8 +16,10 @@ from rbk_cli.gallery.values import short_number
 from rbk_cli.paper.methods import METHODS
 from rbk_cli.shipped import shipped_folder
 from rbk_cli.store.editions import NEWEST, POSED, families, older_versions
+from rbk_cli.store.overview import varying, with_resolution
 from rbk_cli.store.schema import (
     NO_BLOCK_SIZE,
+    OF_METHOD,
     PAPER_SETTINGS,
     SETTING_COLUMNS,
     VERSION_MARK,
@@ -41,10 +43,15 @@ class Group:
     """The same for the problem at every n, and different once it is edited."""
     tags: dict[str, Any]
     """The settings that set the group apart."""
+    lists: set[str]
+    """The settings for which some command gave this problem several values."""
     solves: pd.DataFrame
     history: pd.DataFrame
-    errors: pd.DataFrame
-    """The true error after each step, where it was tracked."""
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """The steps whose true error was tracked."""
+        return self.history[np.isfinite(self.history["rel_error"])]
 
     @property
     def former_name(self) -> str:
@@ -87,15 +94,15 @@ def method_label(name: str) -> str:
 def split_groups(results: Results) -> list[Group]:
     """The groups, in the order in which they were begun."""
     groups: list[Group] = []
-    family_of = families(results.manifest)
+    manifest, steps = results.manifest, results.steps
+    commands = manifest["invocations"].values()
+    family_of, versions = families(manifest), older_versions(results.runs, manifest)
     titles = {
         (problem.get("name"), fingerprint.partition(VERSION_MARK)[0]): str(problem.get("title", ""))
-        for invocation in results.manifest["invocations"].values()
-        for fingerprint, problem in invocation.get("problems", {}).items()
+        for command in commands
+        for fingerprint, problem in command.get("problems", {}).items()
     }
-    errors = results.true_errors[np.isfinite(results.true_errors["rel_error"])]
-    versions = older_versions(results.runs, results.manifest)
-    ordered = _in_order(side_by_side(results.runs, versions))
+    ordered = _in_order(side_by_side(with_resolution(results.runs, manifest), versions))
     firsts = _firsts([runs.iloc[0] for runs in ordered], versions)
     for runs in ordered:
         row, version = runs.iloc[0], int(versions[runs.index[0]])
@@ -109,9 +116,10 @@ def split_groups(results: Results) -> list[Group]:
         tags |= {} if version == NEWEST else {"version": version}
         name = _file_name(row["problem"], tags, {group.name for group in groups})
         family = f"{family_of.get(row['fingerprint'], '')} {version}"
-        steps = (rows[rows["run_id"].isin(runs["run_id"])] for rows in (results.history, errors))
+        history = steps[steps["run_id"].isin(runs["run_id"])]
+        lists = {key for one in commands for key in one.get("lists", {}).get(row["problem"], ())}
         title = titles.get((row["problem"], row["fingerprint"])) or row["problem"]
-        groups.append(Group(name, row["problem"], title, family, tags, runs, *steps))
+        groups.append(Group(name, row["problem"], title, family, tags, lists, runs, history))
     return groups
 
 
@@ -131,11 +139,16 @@ def _firsts(rows: list[pd.Series], versions: pd.Series) -> dict[Any, dict[int, p
 
 
 def _in_order(rows: pd.DataFrame) -> list[pd.DataFrame]:
-    """One command solves for its tolerances in a shuffled order, so the loosest counts as first."""
-    alike = ["invocation", *(name for name in SETTING_COLUMNS if name != "tol")]
+    """One command shuffles its cases, so the loosest tolerance counts as first."""
+    alike = ["invocation", *(name for name in SETTING_COLUMNS if name not in ("tol", *OF_METHOD))]
     begun = rows.groupby(alike, sort=False, dropna=False).ngroup()
     groups = [runs for _, runs in rows.groupby(SETTING_COLUMNS, sort=False, dropna=False)]
-    return sorted(groups, key=lambda runs: (begun[runs.index[0]], -runs["tol"].iloc[0]))
+
+    def place(runs: pd.DataFrame) -> tuple[Any, ...]:
+        row = runs.iloc[0]
+        return begun[row.name], -row["tol"], len(_departures(row))
+
+    return sorted(groups, key=place)
 
 
 def _shown(value: Any) -> Any:
@@ -156,37 +169,31 @@ def _file_name(problem: str, tags: dict[str, Any], taken: set[str]) -> str:
 
 
 def describe_settings(runs: pd.DataFrame, tags: dict[str, Any]) -> str:
-    """A caption. It leaves out n or the tolerance if the rows have several."""
-    row = runs.iloc[0]
-    counts = runs.groupby(["method", "ell", "n", "tol"]).size()
+    """A caption. It leaves out the settings that vary among the rows."""
+    row, several = runs.iloc[0], varying(runs)
+    counts = runs.groupby(["method", "ell", *several]).size()
     reps = f"{counts.min()} to {counts.max()}" if counts.nunique() > 1 else str(counts.max())
-    parts = [_computed(row["function"], row["t"], row["shift"])]
-    if runs["n"].nunique() == 1:
-        parts.append(f"n = {row['n']}")
-    if runs["tol"].nunique() == 1:
-        parts.append(f"tolerance {row['tol']:g}")
+    function = "f" if "function" in several else row["function"]
+    t, shift = (key if key in several else row[key] for key in ("t", "shift"))
+    parts = [formula(function, t, shift).replace("-", "−") + "b"]
+    parts += [] if "n" in several else [f"n = {row['n']}"]
+    parts += [] if "tol" in several else [f"tolerance {row['tol']:g}"]
     parts += [f"{reps} repetition{'' if reps == '1' else 's'}"]
     parts += [
         f"{key.replace('_', '-')} {value}"
         for key, value in tags.items()
-        if key not in (*_ALWAYS_SHOWN, "version")
+        if key not in (*_ALWAYS_SHOWN, *several, "version")
     ]
     parts += [f"older version {tags['version']}"] if "version" in tags else []
     return ", ".join(parts)
 
 
-def _computed(function: str, t: complex, shift: complex) -> str:
-    """What was computed, with typographic minus signs.
-
-    >>> _computed("exp", -1, 0), _computed("inv", 2, -0.01)
-    ('exp(−A)b', 'inv(2A − 0.01I)b')
-    """
-    return formula(function, t, shift).replace("-", "−") + "b"
-
-
-def title_lines(group: Group, settings: str) -> tuple[str, str]:
-    """The problem, and under it ``settings``, which begin with the formula."""
-    if _is_the_papers(group):  # its title has the formula, in the paper's letters
+def title_lines(group: Group, runs: pd.DataFrame) -> tuple[str, str]:
+    """The problem, and under it the settings of these rows, which begin with the formula."""
+    settings = describe_settings(runs, group.tags)
+    if not set(varying(runs)) & set(POSED) and _is_the_papers(
+        group
+    ):  # its title has the formula, in the paper's letters
         return _in_the_paper()[group.problem], settings.partition(", ")[2]
     return group.title, settings
 

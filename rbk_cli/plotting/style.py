@@ -14,6 +14,7 @@ from rbk_cli.files.atomic import atomic_write
 
 FORMATS = ("png", "pdf", "svg")
 WIDTH = 7.2  # inches: the text width of a two-column journal page
+_BARE_WIDTH = 5.1  # and of a one-column page, such as SIAM's
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, *_ = COLOURS = (
@@ -71,6 +72,16 @@ def save_figure(figure: Figure, stem: Path, formats: Sequence[str] = ("png",)) -
         with atomic_write(path) as file:
             figure.savefig(file, format=extension, metadata=_METADATA.get(extension))
     return paths
+
+
+def make_bare(figure: Figure) -> None:
+    """For a journal, where the caption takes the place of the title and the footer."""
+    for text in figure.texts:
+        text.set(text="", in_layout=False)
+    for legend in figure.legends:
+        legend.set_title("")
+    width, height = figure.get_size_inches()
+    figure.set_size_inches(_BARE_WIDTH, height * (_BARE_WIDTH / width) ** 0.5 - 0.4)
 
 
 def literal(text: str) -> str:

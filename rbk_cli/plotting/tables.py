@@ -1,22 +1,20 @@
 """The paper's five-number tables, as Markdown and as LaTeX."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 
 from rbk_cli.plotting.groups import Group, method_label, ordered_methods
-from rbk_cli.plotting.style import code_point
+from rbk_cli.plotting.latex import fixed_table
 from rbk_cli.plotting.text import (
     Rows,
     escaped,
     scientific,
     significant,
     table,
-    write_text,
 )
+from rbk_cli.store.overview import why_cells_are_empty
 from rbk_cli.store.schema import NO_BLOCK_SIZE
 from rbk_cli.store.summary import STATISTICS, five_statistics
 
@@ -31,15 +29,6 @@ _HEADER = [
     "Value",
     *(name.upper() if name == "sd" else name.title() for name in STATISTICS),
 ]
-
-# What plain pdflatex needs in order to print a character as it is.
-_LATEX = (
-    {char: f"\\{char}" for char in "#$%&_{}"}
-    | {char: f"${char}$" for char in "<>|"}
-    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", '"': r"\texttt{\char34}"}
-    | {"`": r"\`{}", "-": "-{}", "−": "$-$", "–": "--", "ℓ": r"$\ell$"}
-    | {char: char for char in "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿ"}
-)
 
 
 def five_numbers(runs: pd.DataFrame) -> Rows:
@@ -62,48 +51,28 @@ def outcomes(runs: pd.DataFrame) -> str:
     return ", ".join(f"{count} {status}" for status, count in runs["status"].value_counts().items())
 
 
-def write_tables(group: Group, folder: Path) -> list[Path]:
-    """One table per block size, in ``NAME.md`` and in ``NAME.tex``."""
+def as_markdown(group: Group) -> str:
+    """A table for each block size."""
     paragraphs = [f"# {escaped(group.problem)}", escaped(group.settings)]
-    latex = ["% Five-number summaries. They need no package.", ""]
+    for size, runs in _by_size(group):
+        paragraphs += [f"## {size}", escaped(_remarks(runs)), five_number_table(runs)]
+    return "\n\n".join(paragraphs) + "\n"
+
+
+def as_latex(group: Group) -> str:
+    lines = ["% Five-number summaries. They need no package.", ""]
+    for size, runs in _by_size(group):
+        caption = f"{group.problem}, {size.lower()}: {group.settings}; {_remarks(runs)}"
+        lines += fixed_table(_HEADER, five_numbers(runs), caption)
+    return "\n".join(lines)
+
+
+def _by_size(group: Group) -> Iterator[tuple[str, pd.DataFrame]]:
     for ell, runs in group.solves.groupby("ell"):
-        size = "No block size" if ell == NO_BLOCK_SIZE else f"ℓ = {ell}"
-        paragraphs += [f"## {size}", escaped(outcomes(runs)), five_number_table(runs)]
-        caption = f"{group.problem}, {size.lower()}: {group.settings}; {outcomes(runs)}."
-        latex += _latex_table(five_numbers(runs), caption)
-    markdown, tex = folder / f"{group.name}.md", folder / f"{group.name}.tex"
-    write_text(markdown, "\n\n".join(paragraphs) + "\n")
-    write_text(tex, "\n".join(latex))
-    return [markdown, tex]
+        yield "No block size" if ell == NO_BLOCK_SIZE else f"ℓ = {ell}", runs
 
 
-def _latex_table(rows: Rows, caption: str) -> list[str]:
-    """A table that does not float, since a sweep can have more of them than LaTeX will hold."""
-    lines = [
-        r"\noindent\begin{minipage}{\linewidth}\centering\footnotesize",
-        latex_text(caption) + r"\par\smallskip",
-        r"\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.3}",
-        r"\begin{tabular}{llrrrrr}",
-    ]
-    for row in [_HEADER, *rows]:
-        if row[0]:
-            lines.append(r"\hline")
-        lines.append(" & ".join(map(_latex_cell, row)) + r" \\")
-    return [*lines, r"\hline", r"\end{tabular}", r"\end{minipage}\bigskip", ""]
-
-
-def _latex_cell(cell: str) -> str:
-    if number := re.fullmatch(r"([\d.]+)e([+-]\d+)", cell):
-        return rf"${number[1]}{{\cdot}}10^{{{int(number[2])}}}$"
-    return latex_text(cell)
-
-
-def latex_text(text: str) -> str:
-    r"""``text`` as pdflatex must be given it.
-
-    >>> print(latex_text(r"50% of \x_1 <é行>"))
-    50\% of \textbackslash{}x\_1 $<$é[U+884C]$>$
-    """
-    return "".join(
-        _LATEX.get(char, char if " " <= char <= "~" else code_point(char)) for char in text
-    )
+def _remarks(runs: pd.DataFrame) -> str:
+    lone = ["One run has no SD."] if runs.groupby("method").size().min() == 1 else []
+    causes = why_cells_are_empty(runs.assign(ell=1))  # ℓ has no cell here
+    return " ".join([f"{outcomes(runs)}.", *causes, *lone])

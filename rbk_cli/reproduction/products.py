@@ -3,16 +3,18 @@
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rbk_cli.gallery.build import build_problem
 from rbk_cli.gallery.registry import ProblemSpec
-from rbk_cli.kernels.operator import as_operator
+from rbk_cli.kernels.operator import Operator, as_operator
 from rbk_cli.kernels.threads import default_threads, serial_blas, use_threads
 from rbk_cli.memory import fits, format_bytes
+from rbk_cli.reproduction.claims.data import Experiment
 from rbk_cli.reproduction.claims.evidence import (
     FULL,
     NUMPY,
@@ -22,41 +24,56 @@ from rbk_cli.reproduction.claims.evidence import (
     has_triangle,
 )
 from rbk_cli.reproduction.claims.judge import Claim
-from rbk_cli.reproduction.stopwatch import time_products
+from rbk_cli.reproduction.stopwatch import Call, time_products
+from rbk_cli.reproduction.studies import pose
 from rbk_cli.sweeps.plan import PAPER_BLOCK_SIZES
 
 _ROUNDS = 3  # the fewest whose median ignores one disturbance
-_HEADROOM = 1.2  # times the matrix: the blocks and the kernels' work space need memory too
 
 
 def matrix_kind(spec: ProblemSpec) -> str:
     """With n, this decides a product's cost: the entries of a dense matrix do not matter."""
-    if not spec.dense:
-        return spec.name
     return "dense symmetric" if spec.hermitian else "dense general"
 
 
-def product_times(spec: ProblemSpec, numpy_rounds: int) -> Iterator[dict[str, Any]]:
-    """Rows of ``products.csv``: none, and a notice, if the matrix does not fit in memory."""
-    if not spec.dense:
-        A = build_problem(spec, 0, reference=False).A
-    elif fits(need := _HEADROOM * 8 * spec.n**2):
-        u, v = np.random.default_rng(0).random((2, spec.n))
-        A = np.add.outer(u, u if spec.hermitian else v)
-    else:
+def product_times(experiment: Experiment, with_solves: bool) -> Iterator[dict[str, Any]]:
+    """Rows of ``products.csv``: none, and a notice, if the matrix does not fit in memory.
+
+    A machine's speed drifts, so solves that are to be set beside the products take turns with them.
+    """
+    spec, solves = experiment.spec, dict[tuple[str, int], Call]()
+    if not fits(need := spec.memory_bytes):
         print(f"Not timed: a product at n = {spec.n} needs {format_bytes(need)}.", file=sys.stderr)
         return
+    if not with_solves:
+        u, v = np.random.default_rng(0).random((2, spec.n))
+        A: Any = np.add.outer(u, u if spec.hermitian else v)
+    else:
+        posed, reps = pose(spec), count()
+        A = posed.problem.A
 
-    def timed(kernels: list[str], rounds: int) -> dict[tuple[str, int], list[float]]:
-        operators = {one: as_operator(A, hermitian=spec.hermitian, kernel=one) for one in kernels}
-        return time_products(operators, PAPER_BLOCK_SIZES, rounds, compiled=NUMPY not in kernels)
+        def solve(ell: int) -> None:
+            posed.solve(experiment.classical, ell, next(reps))
 
-    ours = [FULL, TRIANGLE] if has_triangle(spec) else [FULL]
+        for ell in PAPER_BLOCK_SIZES:
+            solves[_solve_of(spec), ell] = partial(solve, ell)
+
+    def operators(*kernels: str) -> dict[str, Operator]:
+        return {one: as_operator(A, hermitian=spec.hermitian, kernel=one) for one in kernels}
+
+    ours = operators(FULL, TRIANGLE) if has_triangle(spec) else operators(FULL)
+    numpy_rounds = _ROUNDS if with_solves else 1  # its products are the slowest by far
     with use_threads(default_threads()), serial_blas():  # as in a solve
-        times = timed(ours, _ROUNDS) | timed([NUMPY], numpy_rounds)
+        times = time_products(ours, PAPER_BLOCK_SIZES, _ROUNDS, solves)
+        times |= time_products(operators(NUMPY), PAPER_BLOCK_SIZES, numpy_rounds, compiled=False)
     for (kernel, ell), rounds in times.items():
         for rep, time_s in enumerate(rounds):
             yield {"kernel": kernel, "ell": ell, "rep": rep, "time_s": time_s}
+
+
+def _solve_of(spec: ProblemSpec) -> str:
+    """In the column ``kernel``, for a whole solve."""
+    return f"solve of {spec.name}"
 
 
 @dataclass(frozen=True)
@@ -73,12 +90,18 @@ class CostModel:
         """The paper's claims on how this method's time changes with ℓ."""
         return [claim for claim in self.evidence.experiment.claims if claim.finding == "time"]
 
+    @property
+    def in_turns(self) -> pd.Series | None:
+        """The seconds of solves that took turns with those products."""
+        return self.costs.get(_solve_of(self.evidence.experiment.spec))
+
     def predicted(self, kernel: str) -> pd.Series | None:
         return self.steps * self.costs[kernel] if kernel in self.costs else None
 
     def measured(self, kernel: str) -> pd.Series | None:
         """The mean seconds of a solve, if solves with this kernel ran at the paper's size."""
-        if self.evidence.n != self.evidence.experiment.spec.n or kernel != self.evidence.kernel:
+        one = self.evidence
+        if one.n != one.experiment.spec.n or kernel != one.kernel or one.crowded:
             return None
         return mean_by_ell(self.evidence.classical, "time_s")
 

@@ -1,4 +1,7 @@
-"""Run every config in ``configs/``, at the paper's size or a smaller one, and then the studies."""
+"""Run the configs in ``configs/`` and then the studies.
+
+The small size runs only what decides a verdict, and the products that predict its times.
+"""
 
 import sys
 from collections import defaultdict
@@ -26,7 +29,6 @@ from rbk_cli.sweeps.sweep import run_sweeps
 
 CI_N = 2048
 DENSE_N = {"ci": (CI_N,), "paper": None}
-_NUMPY_ROUNDS = {"ci": 1, "paper": 3}  # NumPy's products are the slowest by far
 _SEVERAL_B_N = {"ci": 512, "paper": 2048}  # at the paper's own n this study would take five minutes
 
 # Where its rows go, the values by which a folder is seen to have them, and the rows, not yet made.
@@ -74,7 +76,8 @@ def _title(key: Row) -> str:
 def _studies(size: str, timed: list[Experiment], out: Path, here: str) -> Iterator[Study]:
     """Every study in turn. Times are taken only for the experiments in ``timed``."""
     networks = [one for one in timed if not one.spec.dense]
-    stages = [_counts(size), _rivals(size, timed), _products(size, timed), _whole_h(networks)]
+    stages = [_several_b(size), _products(size, timed)]
+    stages += [_side_studies(), _timed_side_studies(timed)] if size == "paper" else [iter(())] * 2
     # The first process was this one. The others lie between the stages, to meet the machine in
     # more than one state.
     for process, stage in zip(range(2, LEAST_PROCESSES + 1), stages, strict=True):
@@ -82,55 +85,46 @@ def _studies(size: str, timed: list[Experiment], out: Path, here: str) -> Iterat
         wanted = [(one, key | {"problem": one.spec.name, "environment": here}) for one in networks]
         # One process times all that are lacking. The first of them stands for the rest in the key.
         if lacking := [one for one, own in wanted if not STUDIES.has(out, own)]:
-            yield (
-                STUDIES,
-                key | {"problem": lacking[0].spec.name},
-                studies.solves_in_a_fresh_process(lacking),
-            )
+            rows = studies.solves_in_a_fresh_process(lacking)
+            yield STUDIES, key | {"problem": lacking[0].spec.name}, rows
         yield from stage
 
 
-def _counts(size: str) -> Iterator[Study]:
-    dense = [one for one in paper_experiments() if one.spec.dense]
-    random_b = [one for one in dense if one.has_random_b]
-    fixed_b = [one for one in dense if not one.has_random_b]
-    at_floor = [one for one in dense if one.at_rounding_floor]
-    yield STEPS, {"study": saved.DECAY}, studies.decay_solves()
-    yield STEPS, {"study": saved.SEEDS}, studies.seed_solves(fixed_b)
-    if size == "paper":
-        yield STEPS, {"study": saved.CI_SIZE}, studies.ci_size_solves(dense, CI_N)
+def _several_b(size: str) -> Iterator[Study]:
+    random_b = [one for one in paper_experiments() if one.has_random_b]
     yield (
         STUDIES,
         {"study": saved.SEVERAL_B},
         studies.several_b_solves(random_b, _SEVERAL_B_N[size]),
     )
+
+
+def _products(size: str, timed: list[Experiment]) -> Iterator[Study]:
+    kinds = {(matrix_kind(one.spec), one.spec.n): one for one in timed if one.spec.dense}
+    for (matrix, n), one in kinds.items():
+        key = {"matrix": matrix, "n": n, "threads": default_threads()}
+        yield PRODUCTS, key, product_times(one, with_solves=size == "paper")
+
+
+def _side_studies() -> Iterator[Study]:
+    dense = [one for one in paper_experiments() if one.spec.dense]
+    fixed_b = [one for one in dense if not one.has_random_b]
+    at_floor = [one for one in dense if one.at_rounding_floor]
+    yield STEPS, {"study": saved.DECAY}, studies.decay_solves()
+    yield STEPS, {"study": saved.SEEDS}, studies.seed_solves(fixed_b)
     yield STUDIES, {"study": saved.CORRECTED}, studies.newton_solves(at_floor, newton=True)
     yield STUDIES, {"study": saved.UNCORRECTED}, studies.newton_solves(at_floor, newton=False)
     yield STUDIES, {"study": saved.DECAY_SIZES}, studies.decay_size_solves()
 
 
-def _rivals(size: str, timed: list[Experiment]) -> Iterator[Study]:
-    available, n = {one.spec.name for one in timed}, CI_N if size == "ci" else None
+def _timed_side_studies(timed: list[Experiment]) -> Iterator[Study]:
+    available = {one.spec.name for one in timed}
     for name in studies.RIVAL_PROBLEMS:
         if name in available or (available and name == studies.KERNEL):
-            yield STUDIES, {"study": saved.RIVALS, "problem": name}, studies.rival_solves(name, n)
-
-
-def _products(size: str, timed: list[Experiment]) -> Iterator[Study]:
-    for (matrix, n), spec in {
-        (matrix_kind(one.spec), one.spec.n): one.spec for one in timed
-    }.items():
-        key = {"matrix": matrix, "n": n, "threads": default_threads()}
-        yield PRODUCTS, key, product_times(spec, _NUMPY_ROUNDS[size])
-
-
-def _whole_h(networks: list[Experiment]) -> Iterator[Study]:
-    for one in networks:
-        yield (
-            STUDIES,
-            {"study": saved.WHOLE_H, "problem": one.spec.name},
-            studies.whole_h_solves(one),
-        )
+            yield STUDIES, {"study": saved.RIVALS, "problem": name}, studies.rival_solves(name)
+    for one in (one for one in timed if not one.spec.dense):
+        key = {"study": saved.WHOLE_H, "problem": one.spec.name}
+        yield STUDIES, key, studies.whole_h_solves(one)
 
 
 def _is_here(experiment: Experiment) -> bool:
@@ -148,6 +142,8 @@ def _batches(size: str) -> list[list[Sweep]]:
     generated: list[Sweep] = []
     for path in sorted(shipped_folder("configs").glob("*.toml"), key=_paper_first):
         config = load_config(path)
+        if size == "ci" and config.reorth != ("none",):  # a side study, which decides no verdict
+            continue
         for name in map(str, config.problem):
             if find_problem(name).resizable:
                 generated.append(replace(config, problem=(name,), n=DENSE_N[size]))

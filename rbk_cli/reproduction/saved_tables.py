@@ -49,10 +49,10 @@ STUDIES = SavedTable(
     | _as_in_runs("threads environment"),
 )
 
-DECAY, SEEDS, CI_SIZE = "decay", "seeds", "ci-size"  # the studies in STEPS
+DECAY, SEEDS = "decay", "seeds"  # the studies in STEPS
 SEVERAL_B, PROCESSES, RIVALS = "several-b", "processes", "rivals"  # and those in STUDIES
 CORRECTED, UNCORRECTED, DECAY_SIZES = "corrected", "uncorrected", "decay-sizes"
-WHOLE_H = "whole-h"
+WHOLE_H, CROWDED = "whole-h", "crowded-processes"
 
 
 def study_rows(table: pd.DataFrame, study: str, environment: str) -> pd.DataFrame:

@@ -37,7 +37,8 @@ def time_products(
             calls[name, ell] = partial(operator.apply, X)
             if compiled:
                 calls[name, ell]()  # each width has a kernel of its own
-    return take_turns({**calls, **(others or {})}, rounds)
+    calls |= others or {}
+    return take_turns(dict(sorted(calls.items(), key=lambda call: call[0][1])), rounds)
 
 
 def take_turns(calls: Mapping[Key, Call], rounds: int) -> dict[Key, list[float]]:

@@ -3,7 +3,6 @@
 Each study is a generator of rows, so it costs nothing where a result folder has them already.
 """
 
-import math
 import os
 import subprocess
 import sys
@@ -13,13 +12,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import diags_array
 
 from rbk_cli.errors import RunError
 from rbk_cli.functions.function import Function
 from rbk_cli.functions.named import find_function
-from rbk_cli.functions.projected import Target
 from rbk_cli.gallery.build import Problem, build_problem
 from rbk_cli.gallery.generators import random_stream
 from rbk_cli.gallery.models import DECAYS
@@ -30,10 +27,10 @@ from rbk_cli.paper.rdbi import solve_by_rdbi
 from rbk_cli.reproduction.claims.data import Experiment
 from rbk_cli.reproduction.claims.evidence import FULL
 from rbk_cli.reproduction.claims.judge import REPETITIONS
-from rbk_cli.store.schema import RETURNED, load_results
+from rbk_cli.reproduction.saved_tables import CROWDED, PROCESSES
+from rbk_cli.store.schema import load_results
 from rbk_cli.sweeps.config import Sweep
-from rbk_cli.sweeps.guests import Call, run_guest
-from rbk_cli.sweeps.rivals.registry import NYSTROM_CG, RIVALS, SKETCHED
+from rbk_cli.sweeps.rivals.registry import NYSTROM_CG, SKETCHED
 from rbk_cli.sweeps.sweep import run_sweeps
 
 Row = dict[str, Any]
@@ -47,11 +44,7 @@ KERNEL = "exponential-kernel"
 # The paper's problem on which blocks save the most, a slow decay, and the network that needs
 # Arnoldi, whose orthogonalization is what sketching saves.
 RIVAL_PROBLEMS = ("shaw-inverse", KERNEL, "wiki-vote")
-TARGET = 1e-6  # the true error at which the methods are compared
-TRIAL = 0  # the repetition that picks ℓ, and so is too lucky to count in the comparison
-_TOLERANCES = (1e-2, 1e-4, 1e-6, 1e-8)
-_BLOCK_SIZES = (1, 2, 3, 5, 10, 20)
-_REPETITIONS = 5
+_RIVAL_TOL, _RIVAL_ELLS, _RIVAL_REPETITIONS = 1e-9, (1, 3, 10, 20), 3
 
 
 @dataclass(frozen=True)
@@ -69,26 +62,17 @@ class Posed:
         ell: int,
         rep: int = 0,
         *,
-        tol: float | None = None,
         reorth: str = "none",
         newton: bool = True,
         f: Function | None = None,
     ) -> Row:
         """As in a sweep, all methods get the same random columns at one ℓ and repetition."""
-        spec, b, tol = self.spec, self.problem.b, tol or self.spec.tol
+        spec, b = self.spec, self.problem.b
         rng, f = np.random.default_rng([self.seed, ell, rep]), f or find_function(spec.function)
-        if method in RIVALS:
-            target = Target(f, spec.t, spec.shift)
-            call = Call(self.op, spec.hermitian, b, target, ell, tol, _MAX_STEPS, rng)
-            x, time_s, steps, _ = run_guest(method, RIVALS[method], call)
-            status, rdbi = RETURNED, math.nan
-        else:
-            result = solve_by_rdbi(
-                self.op, f, b, t=spec.t, shift=spec.shift, method=method, ell=ell, tol=tol,
-                max_steps=_MAX_STEPS, rng=rng, reorth=reorth, newton=newton,
-            )  # fmt: skip
-            x, time_s, steps = result.x, result.time_s, result.steps
-            status, rdbi = result.status, result.rdbi
+        result = solve_by_rdbi(
+            self.op, f, b, t=spec.t, shift=spec.shift, method=method, ell=ell, tol=spec.tol,
+            max_steps=_MAX_STEPS, rng=rng, reorth=reorth, newton=newton,
+        )  # fmt: skip
         return {
             "problem": spec.name,
             "n": self.op.n,
@@ -96,18 +80,18 @@ class Posed:
             "method": method,
             "ell": ell,
             "rep": rep,
-            "tol": tol,
+            "tol": spec.tol,
             "reorth": reorth,
-            "steps": steps,
-            "status": status,
-            "rdbi": rdbi,
-            "rel_error": self.problem.relative_error(x),
-            "time_s": time_s,
+            "steps": result.steps,
+            "status": result.status,
+            "rdbi": result.rdbi,
+            "rel_error": self.problem.relative_error(result.x),
+            "time_s": result.time_s,
         }
 
 
-def pose(spec: ProblemSpec, reference: bool = True) -> Posed:
-    problem = build_problem(spec, 0, reference=reference)
+def pose(spec: ProblemSpec) -> Posed:
+    problem = build_problem(spec, 0, reference=False)
     return Posed(spec, problem, as_operator(problem.A, hermitian=spec.hermitian, kernel=FULL))
 
 
@@ -118,7 +102,7 @@ def _swept(sweeps: Sequence[Sweep]) -> Iterator[Row]:
 
 def decay_solves() -> Iterator[Row]:
     """Reorthogonalized, so that the spectrum alone decides the steps, and rounding does not."""
-    yield from _swept([Sweep(tuple(DECAYS), ("rcbl",), reps=1, reorth="full")])
+    yield from _swept([Sweep(tuple(DECAYS), ("rcbl",), reps=1, reorth=("full",))])
 
 
 def seed_solves(experiments: Sequence[Experiment]) -> Iterator[Row]:
@@ -131,15 +115,10 @@ def seed_solves(experiments: Sequence[Experiment]) -> Iterator[Row]:
     yield from _swept(sweeps)
 
 
-def ci_size_solves(experiments: Sequence[Experiment], n: int) -> Iterator[Row]:
-    """The solves from which the small reproduction predicts the times at the paper's size."""
-    yield from _swept([Sweep((one.spec.name,), (one.classical,), n=(n,)) for one in experiments])
-
-
 def several_b_solves(experiments: Sequence[Experiment], n: int) -> Iterator[Row]:
     """Each method and ℓ once for each b."""
     for experiment in experiments:
-        first = pose(find_problem(experiment.spec.name, n=n), reference=False)
+        first = pose(find_problem(experiment.spec.name, n=n))
         for posed in (_with_another_b(first, seed) for seed in range(_VECTORS)):
             yield from (posed.solve(method, ell) for method, ell in experiment.cells.cells)
 
@@ -147,7 +126,7 @@ def several_b_solves(experiments: Sequence[Experiment], n: int) -> Iterator[Row]
 def newton_solves(experiments: Sequence[Experiment], newton: bool) -> Iterator[Row]:
     """A random b is redrawn too, or the repetitions at ℓ = 1 would be one run."""
     for experiment in experiments:
-        first = pose(find_problem(experiment.spec.name, n=_SMALL_N), reference=False)
+        first = pose(find_problem(experiment.spec.name, n=_SMALL_N))
         for rep in range(_NEWTON_REPETITIONS):
             posed = _with_another_b(first, rep) if experiment.has_random_b else first
             for method, ell in experiment.cells.cells:
@@ -167,7 +146,7 @@ def decay_size_solves() -> Iterator[Row]:
 
 
 def _with_another_b(posed: Posed, seed: int) -> Posed:
-    problem = Problem(posed.problem.A, _random_b(posed.op.n, seed), None, "none")
+    problem = Problem(posed.problem.A, _random_b(posed.op.n, seed))
     return replace(posed, problem=problem, seed=seed)
 
 
@@ -175,44 +154,19 @@ def _random_b(n: int, seed: int) -> np.ndarray:
     return random_stream(seed, "right-hand side").standard_normal(n)
 
 
-def rival_solves(name: str, n: int | None) -> Iterator[Row]:
-    """Try each method at every ℓ, then run it at its fastest to each tolerance."""
-    spec = find_problem(name)
-    posed = pose(find_problem(name, n=n) if spec.resizable else spec)
-    classical = method_of("classical", lanczos=spec.hermitian).name
-    cases = [(classical, 1, "full")]
-    for ell in _BLOCK_SIZES:  # compiles the product for each width
-        posed.solve(classical, ell, tol=1)
-    for method in [classical, SKETCHED, NYSTROM_CG] if name == KERNEL else [classical, SKETCHED]:
-        posed.solve(method, 1, tol=_TOLERANCES[0])  # loads its code
-        times = {}
-        for ell in _BLOCK_SIZES:
-            trial = list(_until_target(posed, method, ell))
-            times[ell] = to_target(pd.DataFrame(trial), "time_s")
-            yield from trial
-        cases.append((method, min(times, key=times.__getitem__), "none"))
-    for rep in range(TRIAL + 1, TRIAL + 1 + _REPETITIONS):
-        for tol in _TOLERANCES:
-            for method, ell, reorth in cases[:: (-1) ** rep]:  # so that drift favours none
-                yield posed.solve(method, ell, rep, tol=tol, reorth=reorth)
-
-
-def _until_target(posed: Posed, method: str, ell: int) -> Iterator[Row]:
-    """An ℓ that stops early with a larger error must not pass for the fastest."""
-    for tol in _TOLERANCES[_TOLERANCES.index(TARGET) :]:
-        yield (row := posed.solve(method, ell, TRIAL, tol=tol))
-        if row["rel_error"] <= TARGET:
-            break
-
-
-def to_target(run: pd.DataFrame, column: str) -> float:
-    """Between the last tolerance that misses the target and the first that meets it."""
-    run = run.sort_values("tol", ascending=False)
-    digits = -np.log10(run["rel_error"].to_numpy(dtype=float).clip(np.finfo(float).tiny))
-    if not (met := digits >= -np.log10(TARGET)).any():
-        return np.inf
-    pair = slice(max(met.argmax() - 1, 0), met.argmax() + 1)
-    return float(np.interp(-np.log10(TARGET), digits[pair], run[column].to_numpy(float)[pair]))
+def rival_solves(name: str) -> Iterator[Row]:
+    """A row for each step of a tracked sweep: the medians over its repetitions."""
+    classical = method_of("classical", lanczos=find_problem(name).hermitian).name
+    methods = (classical, SKETCHED, NYSTROM_CG) if name == KERNEL else (classical, SKETCHED)
+    sweep = Sweep((name,), methods, _RIVAL_ELLS, _RIVAL_REPETITIONS, tol=(_RIVAL_TOL,))
+    sweep = replace(sweep, max_steps=_MAX_STEPS, reorth=("none", "full"), track_error=True)
+    with TemporaryDirectory() as scratch:
+        runs = run_sweeps([sweep], scratch, progress=False).drop(columns=["rdbi", "rel_error"])
+        steps = runs.merge(load_results(scratch).steps).dropna(subset="rel_error")
+    steps = steps.assign(steps=steps["passes"], time_s=steps["elapsed_s"])
+    points = steps.groupby(["method", "reorth", "ell", "steps"], as_index=False)
+    medians = points[["time_s", "rdbi", "rel_error"]].median()
+    yield from points.first().assign(**medians).to_dict("records")
 
 
 def whole_h_solves(network: Experiment) -> Iterator[Row]:
@@ -221,7 +175,7 @@ def whole_h_solves(network: Experiment) -> Iterator[Row]:
     rbk's global and loop-interchange methods evaluate f only on the part of H that belongs to b.
     On a network that is enough of a saving to change the ranking.
     """
-    posed, f = pose(network.spec, reference=False), find_function(network.spec.function)
+    posed, f = pose(network.spec), find_function(network.spec.function)
     for rep in range(REPETITIONS):
         for method, ell in network.cells.cells[:: (-1) ** rep]:  # so that drift favours none
             own = f if method == network.classical else on_whole_h(f, ell)
@@ -256,4 +210,6 @@ def solves_in_a_fresh_process(networks: Sequence[Experiment]) -> Iterator[Row]:
             raise RunError(
                 f"timing the networks in a fresh process ended with code {ended.returncode}. {said}"
             )
-        yield from load_results(scratch).runs.to_dict("records")
+        saved = load_results(scratch)
+    crowded = any("crowded" in one for one in saved.manifest["invocations"].values())
+    yield from saved.runs.assign(study=CROWDED if crowded else PROCESSES).to_dict("records")

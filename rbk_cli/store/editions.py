@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from rbk_cli.store.schema import POSED, VERSION_MARK, problem_fingerprints
+from rbk_cli.store.schema import POSED, VERSION_MARK, described_problems, problem_fingerprints
 
 NEWEST = 0
 
@@ -28,7 +28,7 @@ def older_versions(runs: pd.DataFrame, manifest: dict[str, Any]) -> pd.Series:
 
 def families(manifest: dict[str, Any]) -> dict[str, str]:
     """The family of each problem's fingerprint, as it was last described."""
-    return {key: family for command in _described(manifest) for key, family in command.items()}
+    return {key: about.get("family", "") for key, about in described_problems(manifest).items()}
 
 
 def _described(manifest: dict[str, Any]) -> list[dict[str, str]]:

@@ -22,6 +22,8 @@ from rbk_cli.store.schema import (
     HISTORY,
     HISTORY_COLUMNS,
     MANIFEST,
+    PASS_COLUMNS,
+    PASSES,
     RUN_COLUMNS,
     RUNS,
     SUMMARY,
@@ -43,10 +45,15 @@ class Measurement:
 
     row: dict[str, Any]
     history: list[dict[str, Any]]
+    """A row for each step, with the columns of all files that have one."""
     environment: Environment
     problem: dict[str, Any]
     failure: str = ""
-    true_errors: list[dict[str, Any]] = field(default_factory=list)
+    tracked: bool = False
+
+    @property
+    def true_errors(self) -> list[dict[str, Any]]:
+        return self.history if self.tracked else []
 
 
 @dataclass(frozen=True)
@@ -113,7 +120,9 @@ class Store:
         with self._writing():
             if run_id not in self.saved.solves:
                 failures = [{"run_id": run_id, "cause": outcome.failure}] if outcome.failure else []
+                passes = [step for step in outcome.history if step["passes"] != step["step"]]
                 additions += [
+                    (PASSES, PASS_COLUMNS, passes),
                     (FAILURES, FAILURE_COLUMNS, failures),
                     (HISTORY, HISTORY_COLUMNS, outcome.history),
                     (RUNS, RUN_COLUMNS, [outcome.row | {"invocation": self._key}]),
@@ -126,9 +135,9 @@ class Store:
         else:
             self.saved.untracked.discard(run_id)
 
-    def note_editions(self, editions: dict[str, int]) -> None:
-        """Those of the user's code in this command."""
-        self._invocation["editions"] = editions
+    def note(self, key: str, facts: dict[str, Any]) -> None:
+        """Add to what the manifest says of this command."""
+        self._invocation.setdefault(key, {}).update(facts)
         with self._writing():
             self._save_manifest()
 

@@ -30,6 +30,8 @@ TIMED_CODE = (
     "errors.py",
     "memory.py",
     "user_code.py",
+    "sweeps/counted.py",
+    "sweeps/small_function.py",
     "sweeps/peers.py",
     "sweeps/guests.py",
     "sweeps/rivals/*.py",

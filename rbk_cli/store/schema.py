@@ -30,7 +30,7 @@ from rbk_cli.store.typed_csv import (
 FORMAT_VERSION = 1
 RUNS, HISTORY, SUMMARY, MANIFEST = "runs.csv", "history.csv", "summary.csv", "manifest.json"
 # These are made when they are first needed.
-TRUE_ERRORS, FAILURES = "true_errors.csv", "failures.csv"
+TRUE_ERRORS, FAILURES, PASSES = "true_errors.csv", "failures.csv", "passes.csv"
 RUN_ID_LENGTH = 17
 _RUN_ID = re.compile(f"r[0-9a-f]{{{RUN_ID_LENGTH - 1}}}")
 
@@ -85,6 +85,7 @@ RUN_COLUMNS = {
 HISTORY_COLUMNS = {"run_id": RUN_COLUMNS["run_id"], "step": WHOLE, "rdbi": REAL, "elapsed_s": REAL}
 # These lines may be added to a solve that is already saved, so they too end with the id.
 TRUE_ERROR_COLUMNS = {"step": WHOLE, "rel_error": REAL, "run_id": RUN_COLUMNS["run_id"]}
+PASS_COLUMNS = {"run_id": RUN_COLUMNS["run_id"], "step": WHOLE, "passes": WHOLE}
 FAILURE_COLUMNS = {"run_id": RUN_COLUMNS["run_id"], "cause": TEXT}
 
 # Rows may be pooled only if they agree in these, and in method and ell.
@@ -108,6 +109,9 @@ SETTING_COLUMNS = [
 ]
 # Rows that agree in these pose one problem. If their fingerprints differ at one n, it was edited.
 POSED = ["problem", "seed", "function", "t", "shift", "rhs"]
+# The settings that take lists. Those of the method give further cases on one problem.
+OF_PROBLEM = ["n", "tol", "function", "t", "shift", "rhs"]
+OF_METHOD = ["reorth", "start", "kernel"]
 PAPER_SETTINGS = {"reorth": "none", "start": "with-b", "kernel": "full", "max_basis": 0}
 
 
@@ -119,7 +123,16 @@ class Results:
     history: pd.DataFrame
     true_errors: pd.DataFrame
     failures: pd.DataFrame
+    passes: pd.DataFrame
     manifest: dict[str, Any]
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """The history, with the true error where it was tracked, and the passes over A."""
+        steps = self.history
+        for more in (self.true_errors, self.passes):
+            steps = steps.merge(more, how="left", on=["run_id", "step"])
+        return steps.assign(passes=steps["passes"].fillna(steps["step"]).astype(int))
 
 
 class Sheets(NamedTuple):
@@ -127,10 +140,20 @@ class Sheets(NamedTuple):
     history: Sheet
     true_errors: Sheet
     failures: Sheet
+    passes: Sheet
 
 
 def problem_fingerprints(runs: pd.DataFrame) -> pd.Series:
     return runs["fingerprint"].map(lambda text: text.partition(VERSION_MARK)[0])
+
+
+def described_problems(manifest: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """By the problem's own fingerprint: what the last command on it noted."""
+    return {
+        fingerprint.partition(VERSION_MARK)[0]: problem
+        for invocation in manifest["invocations"].values()
+        for fingerprint, problem in invocation.get("problems", {}).items()
+    }
 
 
 def side_by_side(runs: pd.DataFrame, versions: pd.Series | int = 0) -> pd.DataFrame:
@@ -157,8 +180,8 @@ def load_results(folder: str | Path) -> Results:
     read_manifest(folder)  # a newer format is refused before its columns are looked at
     if not (folder / RUNS).is_file():
         raise InputError(f"{folder} has no {RUNS}. `rbk run --out {folder}` makes one.")
-    runs, history, true_errors, failures = (sheet.frame() for sheet in read_saved(folder))
-    return Results(runs, history, true_errors, failures, read_manifest(folder))
+    runs, history, true_errors, failures, passes = (sheet.frame() for sheet in read_saved(folder))
+    return Results(runs, history, true_errors, failures, passes, read_manifest(folder))
 
 
 def read_saved(folder: Path) -> Sheets:
@@ -175,13 +198,12 @@ def read_saved(folder: Path) -> Sheets:
         mangled = [one for one in ids.unique() if not _RUN_ID.fullmatch(one)]
         return sheet.only(ids.isin([*saved, *mangled]))
 
-    history, errors = (
-        belonging(HISTORY, HISTORY_COLUMNS),
-        belonging(TRUE_ERRORS, TRUE_ERROR_COLUMNS),
-    )
+    history = belonging(HISTORY, HISTORY_COLUMNS)
+    errors = belonging(TRUE_ERRORS, TRUE_ERROR_COLUMNS)
     cut_short = Counter(history.cells["run_id"]) - Counter(errors.cells["run_id"])
     errors = errors.only(~errors.cells["run_id"].isin(cut_short))
-    return Sheets(runs, history, errors, belonging(FAILURES, FAILURE_COLUMNS))
+    failures, passes = belonging(FAILURES, FAILURE_COLUMNS), belonging(PASSES, PASS_COLUMNS)
+    return Sheets(runs, history, errors, failures, passes)
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

@@ -71,8 +71,8 @@ def load_results(folder: str | Path, table: str = "runs") -> pd.DataFrame:
         What ``out`` or ``--out`` named.
     table
         "runs" has a row for each solve, "history" for each step, "summary" for each case, and
-        "failures" for each failed solve. "history" has the column ``rel_error`` if any solve
-        tracked its true error.
+        "failures" for each failed solve. "history" has the columns ``rel_error`` and ``passes`` if
+        any solve tracked its true error.
 
     Returns
     -------
@@ -83,6 +83,6 @@ def load_results(folder: str | Path, table: str = "runs") -> pd.DataFrame:
     results = schema.load_results(folder)
     if table == "summary":
         return summarize(results.runs)
-    if table == "history" and len(results.true_errors):
-        return results.history.merge(results.true_errors, how="left", on=["run_id", "step"])
+    if table == "history" and (len(results.true_errors) or len(results.passes)):
+        return results.steps
     return getattr(results, table)

@@ -55,5 +55,5 @@ def with_editions(problems: list[list[Job]], store: Store, resume: bool) -> list
             file=sys.stderr,
         )
     if editions:
-        store.note_editions(editions)
+        store.note("editions", editions)
     return numbered

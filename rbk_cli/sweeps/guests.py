@@ -1,36 +1,33 @@
-"""Guests: SciPy's methods and users' own, timed on the same product as rbk's."""
+"""Guests: methods that are not the paper's, timed on the same product as those."""
 
 import inspect
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.fft import dct
-from scipy.sparse.linalg import LinearOperator
 
 from rbk_cli.errors import InputError
-from rbk_cli.functions.projected import Target, coefficients
-from rbk_cli.kernels.checks import is_hermitian
+from rbk_cli.functions.projected import Target
+from rbk_cli.kernels.norms import norm
 from rbk_cli.kernels.operator import Operator
 from rbk_cli.kernels.threads import serial_blas
-from rbk_cli.sweeps.peers import CountedOperator, scipy_expm, scipy_krylov
+from rbk_cli.solver.outcome import Result
+from rbk_cli.store.schema import RETURNED
+from rbk_cli.sweeps.counted import CountedOperator
+from rbk_cli.sweeps.small_function import small_function
 from rbk_cli.user_code import UserCode, UserCodeError, user_errors
 
 _KEYWORDS = ("ell", "tol", "rng")  # a user's method gets those that it takes
-_SCIPY_RESTART = 20  # SciPy's default
-_SCIPY_MOST_STEPS = 10_000  # it allocates H for the step limit at once: 0.8 GB for this many
+_MOST_ITERATES = 100_000  # so that a method that never stops yielding ends all the same
 _NO_ENTRIES = (
-    "A is a LinearOperator, which has no entries to read: use A @ x, or A @ np.eye(n) for the "
-    "whole matrix."
+    "A is a LinearOperator, which has no entries to read: use A @ x, or add the keyword matrix to "
+    "your function for the stored matrix."
 )
-_EPS = np.finfo(float).eps
-_NODES = 2048  # at which a scalar function is sampled
-_HIGHEST_DEGREE = _NODES // 2  # so that the other half of the coefficients shows their decay
-_WORST_ERROR = 1e-8  # estimated, of an interpolant: as much as the solver lets eigenvectors lose
 
 
 class GuestError(Exception):
@@ -54,6 +51,15 @@ class Call:
     def f(self) -> Callable[[Any], np.ndarray]:
         return partial(small_function, self.target)
 
+    @property
+    def matrix(self) -> Any:
+        """In a form in which a method cannot change it for the next solve."""
+        if self.op.kind == "implicit":
+            raise GuestError("it takes the keyword matrix, but this A is a LinearOperator.")
+        if self.op.kind == "sparse":
+            return self.op.matrix.copy()
+        return np.lib.stride_tricks.as_strided(self.op.matrix, writeable=False)
+
 
 @dataclass(frozen=True)
 class Guest:
@@ -64,29 +70,85 @@ class Guest:
     code: UserCode | None = None
 
 
-class Returned(NamedTuple):
+class Iterate(NamedTuple):
+    """What is measured of one step of any method. ``passes`` over A are those so far."""
+
+    passes: int
+    elapsed_s: float
+    rdbi: float
+    rel_error: float
+
+
+class Solved(NamedTuple):
     x: np.ndarray
-    time_s: float
+    status: str
     passes: int
     matvecs: int
+    time_s: float
+    iterates: list[Iterate]
 
 
-def run_guest(name: str, guest: Guest, call: Call) -> Returned:
+def run_guest(
+    name: str, guest: Guest, call: Call, error_of: Callable[[np.ndarray], float] | None = None
+) -> Solved:
     """Time one solve. As for rbk's methods, only the product with A has several threads."""
-    A = CountedOperator(call.op, call.hermitian)
+    A, status, iterates = CountedOperator(call.op, call.hermitian), RETURNED, list[Iterate]()
     solve = guest.prepare(A, call)
     try:
         with serial_blas(), user_errors(guest.code or name):
             began = perf_counter()
             x = solve()
             time_s = perf_counter() - began
+            if isinstance(x, Iterator):
+                x, time_s, iterates = _followed(x, A, time_s, error_of)
     except UserCodeError as error:
+        if isinstance(error.__cause__, GuestError):
+            raise error.__cause__ from None
         cause = str(error).removeprefix(f"{name}: ")
         # Python's errors name the class: ours, or one of SciPy's for A.T or 2 * A.
         if guest.code and (A.taken_for_array or re.search(r"(Counted|Linear)Operator'", cause)):
             cause = f"{cause.rstrip('.')}. {_NO_ENTRIES}"
         raise GuestError(cause) from None
-    return Returned(_checked(x, call.op.n), time_s, A.passes, A.matvecs)
+    if isinstance(x, Result):
+        status, x = x.status, x.x
+    if not np.isfinite(x := _as_vector(x, call.op.n, "returned")).all():
+        raise GuestError("it returned NaN or inf.")
+    return Solved(x, status, A.passes, A.matvecs, time_s, iterates)
+
+
+def _followed(
+    steps: Iterator[Any],
+    A: CountedOperator,
+    elapsed_s: float,
+    error_of: Callable[[np.ndarray], float] | None,
+) -> tuple[np.ndarray, float, list[Iterate]]:
+    """The last iterate, the seconds, and the scores of all. The clock stops while one is scored.
+
+    A step may be a function that forms the iterate. That time counts for this iterate alone.
+    """
+    x, forming_s, iterates, ended = None, 0.0, list[Iterate](), False
+    while not ended:
+        began = perf_counter()
+        try:
+            step = next(steps)
+        except StopIteration as end:
+            step, ended = end.value, True
+        elapsed_s += perf_counter() - began
+        if ended and step is None:
+            break
+        began = perf_counter()
+        formed = step() if callable(step) else step
+        forming_s = perf_counter() - began
+        x, before = _as_vector(formed, A.shape[0], "yielded").copy(), x
+        with np.errstate(all="ignore"):
+            rdbi = math.nan if before is None else norm(x - before) / (norm(x) or math.nan)
+            error = error_of(x) if error_of else math.nan
+        iterates.append(Iterate(A.passes, elapsed_s + forming_s, rdbi, error))
+        if len(iterates) > _MOST_ITERATES:
+            raise GuestError(f"it yielded over {_MOST_ITERATES:,} iterates. It must stop at tol.")
+    if x is None:
+        raise GuestError("it yielded no iterate.")
+    return x, elapsed_s + forming_s, iterates
 
 
 def users_method(code: UserCode) -> Guest:
@@ -94,17 +156,15 @@ def users_method(code: UserCode) -> Guest:
     try:
         signature = inspect.signature(code.function)
         takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+        taken = set(signature.parameters) - set(signature.bind_partial("A", "b", "f").arguments)
+        taken |= set(_KEYWORDS if takes_any else ())
         fixed = code.function.keywords if isinstance(code.function, partial) else {}
-        keywords = [
-            name
-            for name in _KEYWORDS
-            if (takes_any or name in signature.parameters) and name not in fixed
-        ]
+        keywords = [name for name in (*_KEYWORDS, "matrix") if name in taken - set(fixed)]
         signature.bind("A", "b", "f", **dict.fromkeys(keywords))
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{code} cannot be called as a method: {error}. It must take (A, b, f), and may take "
-            "ell, tol and rng."
+            "ell, tol, rng and matrix."
         ) from None
     return Guest(partial(_prepare_users, code, keywords), "ell" in keywords, code=code)
 
@@ -116,96 +176,14 @@ def _prepare_users(
     return partial(code.function, A, call.b, call.f, **options)
 
 
-def _prepare_scipy_krylov(A: CountedOperator, call: Call) -> Callable[[], Any]:
-    """As many whole cycles as the step limit allows.
-
-    SciPy stops after n/m + 1 cycles of m steps, whatever it is told. So a small problem is padded
-    with zeros, which leaves its Krylov spaces as they are.
-    """
-    n, most = call.op.n, min(call.max_steps, _SCIPY_MOST_STEPS)
-    m = min(_SCIPY_RESTART, n, most)
-    cycles = most // m
-    size = max(n, m * (cycles - 1))
-    solve = partial(
-        scipy_krylov,
-        A if size == n else _padded(A, size),
-        np.pad(call.b, (0, size - n)),
-        call.f,
-        assume_a="hermitian" if call.hermitian else "general",
-        rtol=call.tol,
-        restart_every_m=m,
-        max_restarts=cycles,
-    )
-    return lambda: solve()[:n]
-
-
-def _padded(A: CountedOperator, size: int) -> LinearOperator:
-    n, zeros = A.shape[0], np.zeros(size - A.shape[0])
-    return LinearOperator((size, size), lambda x: np.append(A.matvec(x[:n]), zeros), dtype=A.dtype)
-
-
-def _prepare_scipy_expm(A: CountedOperator, call: Call) -> Callable[[], Any]:
-    trace = None
-    if call.op.kind != "implicit":
-        trace = call.op.matrix.diagonal().sum(dtype=A.dtype)
-    t, shift, seed = call.target.t, call.target.shift, int(call.rng.integers(2**32))
-    return partial(scipy_expm, A, call.b, t=t, shift=shift, trace=trace, seed=seed)
-
-
-SCIPY_METHODS = {
-    "scipy-krylov": Guest(_prepare_scipy_krylov),
-    "scipy-expm": Guest(_prepare_scipy_expm, only_function="exp"),
-}
-
-
-def _checked(returned: Any, n: int) -> np.ndarray:
+def _as_vector(given: Any, n: int, verb: str) -> np.ndarray:
     try:
-        x = np.asarray(returned)
+        x = np.asarray(given)
     except ValueError:  # such as (x, info)
         x = np.asarray(None)
     if x.dtype.kind not in "biufc":
-        what = "None" if returned is None else f"a {type(returned).__name__}"
-        raise GuestError(f"it returned {what}, but x must be an array of {n} numbers.")
+        what = "None" if given is None else f"a {type(given).__name__}"
+        raise GuestError(f"it {verb} {what}, but x must be an array of {n} numbers.")
     if x.shape != (n,):
-        raise GuestError(f"it returned shape {x.shape}, but x must have shape ({n},).")
-    if not np.isfinite(x).all():
-        raise GuestError("it returned NaN or inf.")
+        raise GuestError(f"it {verb} shape {x.shape}, but x must have shape ({n},).")
     return x
-
-
-def small_function(target: Target, H: Any) -> np.ndarray:
-    """f(t·H + shift·I)."""
-    H = np.asarray(H)
-    if H.ndim != 2 or H.shape[0] != H.shape[1] or not H.size:
-        raise InputError(f"f takes a square matrix, not an array of shape {H.shape}.")
-    H, f = H.astype(np.result_type(H.dtype, float), copy=False), target.f
-    # Eigenvectors serve where f is known by its values alone, or has a cut at which a singular H
-    # must not be rounded to the wrong side.
-    spectral = (f.scalar_only or f.jump is not None) and is_hermitian(H)
-    with np.errstate(all="ignore"):
-        if f.scalar_only and not spectral and (F := _interpolated(target, H)) is not None:
-            return F
-        return coefficients(target, H, np.eye(len(H)), spectral)
-
-
-def _interpolated(target: Target, H: np.ndarray) -> np.ndarray | None:
-    """By a Chebyshev series, if f is smooth and the eigenvalues of H are nearly real.
-
-    A restarted method's H is such a matrix for a Hermitian A. It repeats its eigenvalues in every
-    cycle, so that its eigenvectors are useless.
-    """
-    low, high = np.linalg.eigvalsh((H + H.conj().T) / 2)[[0, -1]]
-    centre, radius = (high + low) / 2, (high - low) / 2
-    values = target.near(centre + radius * np.cos(np.pi * np.arange(_NODES + 1) / _NODES))
-    a, noise = dct(values, type=1) / _NODES, 2 * _EPS * np.abs(values).max()
-    degree = np.flatnonzero(np.abs(a) > noise).max(initial=0) + 2
-    if not (0 < noise < np.inf and radius > 0 and degree <= _HIGHEST_DEGREE):
-        return None
-    X = (H - centre * np.eye(len(H))) / radius
-    previous, T = np.eye(len(H)), X
-    F, growth = a[0] / 2 * previous + a[1] * T, 1.0
-    for k in range(2, degree + 1):
-        previous, T = T, 2 * X @ T - previous
-        F, growth = F + a[k] * T, np.hypot(growth, np.abs(T).max())
-    # Each coefficient is uncertain by the noise, and Tₖ(X) grows if an eigenvalue is not real.
-    return F if noise * growth <= _WORST_ERROR * np.abs(F).max() < np.inf else None

@@ -1,8 +1,9 @@
-"""SciPy's two solvers for f(t·A + shift·I) b, as sweeps and the benchmark call them."""
+"""Whole solvers to set beside the paper's methods: SciPy's two, and ``funm_multiply``."""
 
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,56 +15,13 @@ from scipy.sparse.linalg import (
     funm_multiply_krylov,
 )
 
-from rbk_cli.errors import InputError
-from rbk_cli.kernels.operator import Operator, as_operator
+from rbk_cli.solver.api import funm_multiply
+from rbk_cli.solver.outcome import Result
+from rbk_cli.sweeps.counted import CountedOperator
+from rbk_cli.sweeps.guests import Call, Guest
 
-
-class CountedOperator(LinearOperator):
-    """A on rbk's kernels. It counts ``passes`` over A, and ``matvecs``, one for each column."""
-
-    def __init__(self, op: Operator, hermitian: bool = False) -> None:
-        super().__init__(op.dtype, (op.n, op.n))
-        self.passes = self.matvecs = 0
-        self.taken_for_array = False
-        self._op, self._hermitian = op, hermitian
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        """What NumPy makes of any object. It is noted, since NumPy's errors then do not name A."""
-        self.taken_for_array = True
-        wrapped = np.empty((), object)
-        wrapped[()] = self
-        return wrapped
-
-    def _matmat(self, X: np.ndarray) -> np.ndarray:
-        return self._apply(self._op, X)
-
-    def _rmatmat(self, X: np.ndarray) -> np.ndarray:
-        if self._hermitian:
-            return self._matmat(X)
-        A = self._op.matrix
-        if self._op.kind == "dense":
-            return self._apply(as_operator(A.T), X.conj()).conj()
-        self._count(X)
-        if self._op.kind != "implicit":
-            return np.asarray(A.T @ X.conj()).conj()
-        try:
-            return np.column_stack([A.rmatvec(x.copy()) for x in X.T])
-        except NotImplementedError:
-            raise InputError("this needs products with Aᴴ, but A has no rmatvec.") from None
-
-    def _matvec(self, x: np.ndarray) -> np.ndarray:
-        return self._matmat(x.reshape(-1, 1))
-
-    def _rmatvec(self, x: np.ndarray) -> np.ndarray:
-        return self._rmatmat(x.reshape(-1, 1))
-
-    def _apply(self, op: Operator, X: np.ndarray) -> np.ndarray:
-        self._count(X)
-        return op.apply(np.ascontiguousarray(X.T, np.result_type(op.dtype, X.dtype))).T
-
-    def _count(self, X: np.ndarray) -> None:
-        self.passes += 1
-        self.matvecs += X.shape[1]
+_SCIPY_RESTART = 20  # SciPy's default
+_SCIPY_MOST_STEPS = 10_000  # it allocates H for the step limit at once: 0.8 GB for this many
 
 
 def scipy_krylov(
@@ -111,3 +69,60 @@ def _global_seed(seed: int) -> Iterator[None]:
         yield
     finally:
         np.random.set_state(saved)  # noqa: NPY002
+
+
+def _prepare_scipy_krylov(A: CountedOperator, call: Call) -> Callable[[], Any]:
+    """As many whole cycles as the step limit allows.
+
+    SciPy stops after n/m + 1 cycles of m steps, whatever it is told. So a small problem is padded
+    with zeros, which leaves its Krylov spaces as they are.
+    """
+    n, most = call.op.n, min(call.max_steps, _SCIPY_MOST_STEPS)
+    m = min(_SCIPY_RESTART, n, most)
+    cycles = most // m
+    size = max(n, m * (cycles - 1))
+    solve = partial(
+        scipy_krylov,
+        A if size == n else _padded(A, size),
+        np.pad(call.b, (0, size - n)),
+        call.f,
+        assume_a="hermitian" if call.hermitian else "general",
+        rtol=call.tol,
+        restart_every_m=m,
+        max_restarts=cycles,
+    )
+    return lambda: solve()[:n]
+
+
+def _padded(A: CountedOperator, size: int) -> LinearOperator:
+    n, zeros = A.shape[0], np.zeros(size - A.shape[0])
+    return LinearOperator((size, size), lambda x: np.append(A.matvec(x[:n]), zeros), dtype=A.dtype)
+
+
+def _prepare_scipy_expm(A: CountedOperator, call: Call) -> Callable[[], Any]:
+    trace = None
+    if call.op.kind != "implicit":
+        trace = call.op.matrix.diagonal().sum(dtype=A.dtype)
+    t, shift, seed = call.target.t, call.target.shift, int(call.rng.integers(2**32))
+    return partial(scipy_expm, A, call.b, t=t, shift=shift, trace=trace, seed=seed)
+
+
+def _prepare_auto(A: CountedOperator, call: Call) -> Callable[[], Any]:
+    """It gets the stored matrix, and counts its own products."""
+    f, t, shift = call.target.f, call.target.t, call.target.shift
+
+    def solve() -> Result:
+        with warnings.catch_warnings(action="ignore"):  # the row has the status
+            result = funm_multiply(f, call.op.matrix, call.b, t=t, shift=shift, tol=call.tol)
+        A.matvecs = result.matvecs
+        A.passes = result.steps if result.ell > 1 else result.matvecs
+        return result
+
+    return solve
+
+
+PEERS = {
+    "auto": Guest(_prepare_auto),
+    "scipy-krylov": Guest(_prepare_scipy_krylov),
+    "scipy-expm": Guest(_prepare_scipy_expm, only_function="exp"),
+}

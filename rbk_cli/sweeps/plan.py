@@ -12,7 +12,7 @@ import numpy as np
 
 from rbk_cli.errors import InputError, unknown_name
 from rbk_cli.gallery.registry import ProblemSpec, find_problem
-from rbk_cli.gallery.values import Given
+from rbk_cli.gallery.values import FileSettings, Given, converters
 from rbk_cli.memory import available_bytes, require_memory
 from rbk_cli.paper.methods import METHODS, find_method, methods_for
 from rbk_cli.paper.process import WORK_BLOCKS
@@ -20,7 +20,8 @@ from rbk_cli.paper.rdbi import PAPER_MAX_STEPS
 from rbk_cli.store.machine import Environment
 from rbk_cli.store.schema import NO_BLOCK_SIZE, RUN_COLUMNS, RUN_ID_LENGTH, VERSION_MARK
 from rbk_cli.sweeps.config import Sweep
-from rbk_cli.sweeps.guests import SCIPY_METHODS, Guest, users_method
+from rbk_cli.sweeps.guests import Guest, users_method
+from rbk_cli.sweeps.peers import PEERS
 from rbk_cli.sweeps.rivals.registry import NYSTROM_CG, RIVALS, require_definite_inverse
 from rbk_cli.user_code import UserCode, load_code, names_code
 
@@ -28,7 +29,7 @@ PAPER_BLOCK_SIZES = (1, 2, 3, 5, 10, 15, 20)
 MAX_SOLVES = 1_000_000
 _USUAL_STEPS = 50  # more than any of the paper's problems takes
 _KEPT_SHARE = 0.25  # of the free memory, for users' matrices that wait for their turn
-_GUESTS = SCIPY_METHODS | RIVALS
+_GUESTS = PEERS | RIVALS
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,9 @@ class Job:
     method: str
     ell: int
     tol: float
+    kernel: str
+    reorth: str
+    start: str
     guest: Guest | None = None
     """The method, if it is not one of rbk's."""
     rep: int = 0
@@ -58,17 +62,14 @@ class Job:
         return [part for part in parts if isinstance(part, UserCode | Given)]
 
     @property
-    def tracks_error(self) -> bool:
-        return self.sweep.track_error and self.guest is None
-
-    @property
     def max_steps(self) -> int:
         return self.sweep.max_steps or PAPER_MAX_STEPS
 
     @property
     def problem_key(self) -> tuple[Any, ...]:
         """Equal for jobs that share A, b and the reference solution."""
-        return self.spec.name, self.spec.fingerprint, self.sweep.seed, *self.users_parts
+        spec = self.spec
+        return spec.name, spec.rhs, spec.fingerprint, self.sweep.seed, *self.users_parts
 
     def rng(self) -> np.random.Generator:
         """The source of the random columns: the same for every method and setting."""
@@ -92,9 +93,9 @@ class Job:
             "rhs": spec.rhs,
             "tol": self.tol,
             "max_steps": self.max_steps,
-            "reorth": sweep.reorth,
-            "kernel": sweep.kernel,
-            "start": sweep.start,
+            "reorth": self.reorth,
+            "kernel": self.kernel,
+            "start": self.start,
             "max_basis": sweep.max_basis or 0,
             "threads": sweep.threads or environment["threads"],
             "fingerprint": fingerprint,
@@ -119,12 +120,9 @@ def plan_jobs(sweeps: Sequence[Sweep]) -> list[list[Job]]:
     solves = 0
     for sweep in sweeps:
         chosen = _named_methods(sweep)
-        names: dict[Any, str] = {}
-        for problem, n in product(sweep.problem, sweep.n or [None]):
+        for spec in _specs(sweep):
+            specs.append(spec)
             _release_if_large(specs)
-            spec = _find_spec(sweep, problem, n)
-            name = names.setdefault(problem, _unused(spec.name, names.values()))
-            specs.append(spec := replace(spec, name=name))
             for job in _cases(sweep, spec, chosen):
                 _require_basis_settings(job)
                 cases.setdefault(job.problem_key, []).append(job)
@@ -133,8 +131,6 @@ def plan_jobs(sweeps: Sequence[Sweep]) -> list[list[Job]]:
                         f"one command may ask for {MAX_SOLVES:,} solves, and this is more. "
                         "Lower --reps, or give fewer block sizes."
                     )
-    if len(specs) > 1:
-        _release_if_large(specs)
     return [list(_interleave(group)) for group in cases.values()]
 
 
@@ -156,23 +152,44 @@ def require_room(job: Job) -> None:
 
 def _require_basis_settings(job: Job) -> None:
     cap = None if job.guest else job.sweep.max_basis
-    if cap and job.sweep.start == "random":
+    if cap and job.start == "random":
         raise InputError("--start random needs the whole basis. Leave out --max-basis.")
-    if cap and job.tracks_error and METHODS[job.method].lanczos:
+    if cap and job.sweep.track_error and METHODS[job.method].lanczos:
         raise InputError("--track-error needs all of a Lanczos basis. Leave out --max-basis.")
     if cap and cap < 2 * job.ell:
         raise InputError(f"--max-basis must be at least {2 * job.ell} for ell = {job.ell}.")
 
 
-def _find_spec(sweep: Sweep, problem: Any, n: int | None) -> ProblemSpec:
-    keys = ("function", "rhs", "t", "shift", "format", "columns", "weight", "encoding")
-    settings = {key: getattr(sweep, key) for key in keys}
-    switches = {key: getattr(sweep, key) or None for key in ("undirected", "transpose")}
-    return find_problem(problem, seed=sweep.seed, n=n, **settings, **switches)
+def _specs(sweep: Sweep) -> Iterator[ProblemSpec]:
+    """A problem for each combination of the settings that pose one."""
+    reading = {key: getattr(sweep, key) or None for key in converters(FileSettings)}
+    posing = {key: getattr(sweep, key) or [None] for key in ("n", "function", "t", "shift", "rhs")}
+    names: dict[str, dict[Any, str]] = {"name": {}, "function": {}, "rhs": {}}
+    for problem, *chosen in product(sweep.problem, *posing.values()):
+        keys = dict(zip(posing, chosen, strict=True))
+        spec = find_problem(problem, seed=sweep.seed, **keys, **reading)
+        if spec.has_own_solution and any(
+            len(posing[key]) > 1 for key in ("function", "t", "shift")
+        ):
+            raise InputError(
+                f"{spec.name} returns its own solution, which holds for one f, t and shift. "
+                "Give one of each, or leave out x."
+            )
+        apart: dict[str, Any] = {}
+        definition = spec.definition
+        for key, value in (
+            ("name", problem),
+            ("function", definition.function),
+            ("rhs", definition.rhs),
+        ):
+            if key == "name" or len(posing[key]) > 1:
+                taken = names[key]
+                apart[key] = taken.setdefault(value, _unused(getattr(spec, key), taken.values()))
+        yield replace(spec, **apart)
 
 
 def _unused(name: str, taken: Collection[str]) -> str:
-    """Two problems of one name would pass for two versions of one."""
+    """Two problems, f or b of one name would pass for two versions of one."""
     names = chain([name], (f"{name}-{number}" for number in count(2)))
     return next(each for each in names if each not in taken)
 
@@ -180,7 +197,7 @@ def _unused(name: str, taken: Collection[str]) -> str:
 def _release_if_large(specs: list[ProblemSpec]) -> None:
     """A user's matrix is read once, unless several are too large to wait in memory together."""
     held = sum(spec.kept.bytes for spec in specs)
-    if held and held > _KEPT_SHARE * available_bytes():
+    if len(specs) > 1 and held > _KEPT_SHARE * available_bytes():
         for spec in specs:
             spec.kept.release()
 
@@ -204,25 +221,34 @@ def _named_methods(sweep: Sweep) -> dict[str, Guest | None]:
 
 
 def _cases(sweep: Sweep, spec: ProblemSpec, chosen: dict[str, Guest | None]) -> Iterator[Job]:
-    methods: dict[str, Guest | None] = {}
+    cases: dict[tuple[str, str, str], Guest | None] = {}  # by method, reorth and start
     for name, guest in chosen.items():
-        if guest and guest.only_function not in (None, spec.definition.function):
-            raise InputError(
-                f"{name} computes only {guest.only_function}, but {spec.name} has "
-                f"f = {spec.function}. Use scipy-krylov."
-            )
-        if name == NYSTROM_CG:
-            require_definite_inverse(spec, sweep.seed)
-        methods |= {name: guest} if guest else dict.fromkeys(_own_methods(name, sweep, spec))
-    for (name, guest), tol in product(methods.items(), sweep.tol or [spec.tol]):
+        if guest:  # the last two are settings of the paper's methods alone
+            _require_suited(name, guest, spec, sweep.seed)
+            cases[name, sweep.reorth[0], sweep.start[0]] = guest
+        else:
+            for reorth, start in product(sweep.reorth, sweep.start):
+                cases |= {(own, reorth, start): None for own in _own_methods(name, start, spec)}
+    for (name, reorth, start), guest in cases.items():
         blocked = guest is None or guest.has_block_size
-        for ell in _block_sizes(sweep, spec)[::-1] if blocked else [NO_BLOCK_SIZE]:
-            yield Job(spec, sweep, name, ell, tol, guest)
+        ells = _block_sizes(sweep, spec)[::-1] if blocked else [NO_BLOCK_SIZE]
+        for tol, kernel, ell in product(sweep.tol or [spec.tol], sweep.kernel, ells):
+            yield Job(spec, sweep, name, ell, tol, kernel, reorth, start, guest)
 
 
-def _own_methods(name: str, sweep: Sweep, spec: ProblemSpec) -> list[str]:
+def _require_suited(name: str, guest: Guest, spec: ProblemSpec, seed: int) -> None:
+    if guest.only_function not in (None, spec.definition.function):
+        raise InputError(
+            f"{name} computes only {guest.only_function}, but {spec.name} has "
+            f"f = {spec.function}. Use scipy-krylov."
+        )
+    if name == NYSTROM_CG:
+        require_definite_inverse(spec, seed)
+
+
+def _own_methods(name: str, start: str, spec: ProblemSpec) -> list[str]:
     def can_start(name: str) -> bool:
-        return sweep.start == "with-b" or find_method(name).strategy == "classical"
+        return start == "with-b" or find_method(name).strategy == "classical"
 
     if name == "all":
         return list(filter(can_start, methods_for(spec.hermitian)))

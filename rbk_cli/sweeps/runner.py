@@ -19,8 +19,7 @@ from rbk_cli.kernels.threads import use_threads
 from rbk_cli.paper.rdbi import Solve, solve_by_rdbi
 from rbk_cli.store.folder import Measurement
 from rbk_cli.store.machine import Environment, describe_environment, environment_key
-from rbk_cli.store.schema import RETURNED
-from rbk_cli.sweeps.guests import Call, Guest, GuestError, Returned, run_guest
+from rbk_cli.sweeps.guests import Call, Guest, GuestError, Iterate, Solved, run_guest
 from rbk_cli.sweeps.plan import Job, require_room
 from rbk_cli.user_code import user_errors
 
@@ -43,9 +42,8 @@ class LoadedProblem:
 
     def warm_up(self, job: Job) -> None:
         """Compile and load what ``job`` needs, so that its time is the solve's alone."""
-        sweep = job.sweep
         costly = job.spec.dense and job.spec.n**2 >= _COSTLY_ENTRIES
-        path = (sweep.kernel, job.method, sweep.reorth, sweep.start, sweep.max_basis)
+        path = (job.kernel, job.method, job.reorth, job.start, job.sweep.max_basis)
         # A solve that cannot succeed is reported when it is run in earnest.
         with suppress(UndefinedError, GuestError):
             if self._is_new(*path, job.guest, None if costly else job.ell):
@@ -53,8 +51,8 @@ class LoadedProblem:
                     self._run_guest(job, job.guest)
                 else:
                     self._solve(job, min(_WARM_UP_STEPS, job.max_steps))
-                    self._is_new(sweep.kernel, job.ell)
-            if job.ell and self._is_new(sweep.kernel, job.ell):
+                    self._is_new(job.kernel, job.ell)
+            if job.ell and self._is_new(job.kernel, job.ell):
                 dtype = np.result_type(self._operator(job).dtype, self._problem.b.dtype)
                 self._operator(job).apply(np.ones((job.ell, job.spec.n), dtype))
 
@@ -66,61 +64,39 @@ class LoadedProblem:
             "checksums": dict(job.spec.checksums),
             "family": job.spec.family,
             "reference": self._problem.reference_kind,
+            "resolution": self._problem.resolution,
         }
         row = job.identity(self._environment_key, self._environment)
-        row |= dict.fromkeys(_MEASURED, math.nan)
-        blank = Measurement(row, [], self._environment, about)
         try:
-            if job.guest:
-                return self._measure_guest(job, job.guest, blank)
-            return self._measure_own(job, blank)
+            solved = self._run_guest(job, job.guest) if job.guest else self._run_own(job)
         except (UndefinedError, GuestError) as error:
-            return replace(blank, row=blank.row | {"status": "failed"}, failure=str(error))
-
-    def _measure_own(self, job: Job, blank: Measurement) -> Measurement:
-        result, run_id = self._solve(job, job.max_steps), blank.row["run_id"]
-        row = blank.row | {
-            "steps": result.steps,
-            "rdbi": result.rdbi,
-            "rel_error": self._problem.relative_error(result.x),
-            "time_s": result.time_s,
-            "status": result.status,
-            "matvecs": result.matvecs,
+            row |= dict.fromkeys(_MEASURED, math.nan) | {"status": "failed"}
+            return Measurement(row, [], self._environment, about, failure=str(error))
+        row |= {
+            "steps": solved.passes,
+            "rdbi": solved.iterates[-1].rdbi if solved.iterates else math.nan,
+            "rel_error": self._problem.relative_error(solved.x),
+            "time_s": solved.time_s,
+            "status": solved.status,
+            "matvecs": solved.matvecs,
         }
         history = [
-            {"run_id": run_id, "step": s.q, "rdbi": s.rdbi, "elapsed_s": s.elapsed_s}
-            for s in result.history
+            {"run_id": row["run_id"], "step": step, **iterate._asdict()}
+            for step, iterate in enumerate(solved.iterates, 1)
         ]
-        errors = []
-        if job.tracks_error:
-            found = self._true_errors(job)
-            errors = [
-                {"run_id": run_id, "step": s.q, "rel_error": found.get(s.q, math.nan)}
-                for s in result.history
-            ]
-        return replace(blank, row=row, history=history, true_errors=errors)
+        return Measurement(row, history, self._environment, about, tracked=job.sweep.track_error)
 
-    def _true_errors(self, job: Job) -> dict[int, float]:
-        """From the same solve done again: forming each x would disturb the timed one's caches."""
-        errors: dict[int, float] = {}
+    def _run_own(self, job: Job) -> Solved:
+        """The errors come from a second solve, since forming each x would disturb the caches."""
+        solve, errors = self._solve(job, job.max_steps), dict[int, float]()
 
         def observe(q: int, x: np.ndarray) -> None:
             errors[q] = self._problem.relative_error(x)
 
-        if self._problem.reference is not None:
+        if job.sweep.track_error and self._problem.reference is not None:
             self._solve(job, job.max_steps, observe)
-        return errors
-
-    def _measure_guest(self, job: Job, guest: Guest, blank: Measurement) -> Measurement:
-        returned = self._run_guest(job, guest)
-        row = blank.row | {
-            "steps": returned.passes,
-            "rel_error": self._problem.relative_error(returned.x),
-            "time_s": returned.time_s,
-            "status": RETURNED,
-            "matvecs": returned.matvecs,
-        }
-        return replace(blank, row=row)
+        iterates = [Iterate(q, at, rdbi, errors.get(q, math.nan)) for q, rdbi, at in solve.history]
+        return Solved(solve.x, solve.status, solve.steps, solve.matvecs, solve.time_s, iterates)
 
     def _is_new(self, *path: Any) -> bool:
         new = path not in self._warm
@@ -128,7 +104,7 @@ class LoadedProblem:
         return new
 
     def _operator(self, job: Job) -> Operator:
-        kernel = job.sweep.kernel
+        kernel = job.kernel
         if kernel not in self._operators:
             op = as_operator(self._problem.A, hermitian=job.spec.hermitian, kernel=kernel)
             if op.kind == "implicit":  # its product is the user's code
@@ -136,7 +112,7 @@ class LoadedProblem:
             self._operators[kernel] = op
         return self._operators[kernel]
 
-    def _run_guest(self, job: Job, guest: Guest) -> Returned:
+    def _run_guest(self, job: Job, guest: Guest) -> Solved:
         call = Call(
             op=self._operator(job),
             hermitian=job.spec.hermitian,
@@ -147,7 +123,8 @@ class LoadedProblem:
             max_steps=job.max_steps,
             rng=job.rng(),
         )
-        return run_guest(job.method, guest, call)
+        error_of = self._problem.relative_error if job.sweep.track_error else None
+        return run_guest(job.method, guest, call, error_of)
 
     def _solve(
         self, job: Job, max_steps: int, observe: Callable[[int, np.ndarray], None] | None = None
@@ -162,8 +139,8 @@ class LoadedProblem:
             ell=job.ell,
             tol=job.tol,
             max_steps=max_steps,
-            reorth=job.sweep.reorth,
-            start=job.sweep.start,
+            reorth=job.reorth,
+            start=job.start,
             rng=job.rng(),
             max_basis=job.sweep.max_basis,
             observe=observe,
@@ -201,7 +178,7 @@ class LocalRunner:
         with use_threads(jobs[0].sweep.threads):
             loaded = LoadedProblem(jobs[0], self._environment, self._progress)
             # Smallest blocks first: a costly problem gets one whole solve for each method.
-            cases = {(job.sweep, job.method, job.ell): job for job in jobs}.values()
+            cases = dict.fromkeys(replace(job, rep=0) for job in jobs)
             ordered = sorted(cases, key=lambda job: job.ell)
             for job in tqdm(ordered, "Warming up", leave=False, disable=not self._progress):
                 loaded.warm_up(job)

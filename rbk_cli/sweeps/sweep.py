@@ -3,7 +3,7 @@
 import shlex
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import fields
 from pathlib import Path
 
@@ -12,12 +12,14 @@ from tqdm import tqdm
 
 from rbk_cli.errors import InputError
 from rbk_cli.files.atomic import require_writable
+from rbk_cli.kernels.threads import default_threads
 from rbk_cli.store.editions import NEWEST, families, older_versions
 from rbk_cli.store.folder import Measurement, Saved, Store, find_saved, open_store
 from rbk_cli.store.machine import Environment
-from rbk_cli.store.schema import read_manifest, read_saved
-from rbk_cli.store.summary import case_name
+from rbk_cli.store.overview import case_name, shown
+from rbk_cli.store.schema import OF_METHOD, OF_PROBLEM, read_manifest, read_saved
 from rbk_cli.sweeps.config import Sweep, flag_name
+from rbk_cli.sweeps.crowding import Crowding
 from rbk_cli.sweeps.editions import with_editions
 from rbk_cli.sweeps.plan import Job, plan_jobs
 from rbk_cli.sweeps.runner import LocalRunner, Runner
@@ -58,6 +60,7 @@ def run_sweeps(
         with open_store(folder, command, cluster=scheduler is not None) as store:
             environments = runner.environments(store.manifest)
             problems = with_editions(problems, store, resume)
+            _note_lists(problems, store)
             store.tidy(drop=_run_ids(problems, environments) if force else ())
             for jobs in problems:
                 _run_problem(jobs, environments, runner, store, progress)
@@ -93,8 +96,9 @@ def _run_problem(
     progress: bool,
 ) -> None:
     name = jobs[0].spec.name
-    if len(jobs[0].sweep.n or ()) > 1:
-        name += f", n = {jobs[0].spec.n}"
+    for key in _lists(jobs[0].sweep):
+        if key in OF_PROBLEM and key != "tol":
+            name += f", {key} = {shown(getattr(jobs[0].spec, key))}"
     total = len(_missing(jobs, environments, Saved()))
     missing = _missing(jobs, environments, store.saved)
     done = total - len(missing)
@@ -105,6 +109,7 @@ def _run_problem(
     reported: set[str] = set()
     with (
         closing(runner.run(missing)) as outcomes,
+        _noting_crowding(jobs[0], store) if isinstance(runner, LocalRunner) else nullcontext(),
         tqdm(
             desc=name,
             total=total,
@@ -121,6 +126,32 @@ def _run_problem(
             if (remark := _remark(outcome)) and outcome.row["method"] not in reported:
                 bar.write(f"{name}: {remark}", file=sys.stderr)
                 reported.add(outcome.row["method"])
+
+
+@contextmanager
+def _noting_crowding(job: Job, store: Store) -> Iterator[None]:
+    crowding = Crowding(job.sweep.threads or default_threads())
+    try:
+        yield
+    finally:
+        if share := crowding.share():
+            store.note("crowded", {job.spec.name: share})
+            print(
+                f"{job.spec.name}: other work took {share:.0%} of the cores, so these times are "
+                "not to be trusted. On an idle machine, --force measures them again.",
+                file=sys.stderr,
+            )
+
+
+def _note_lists(problems: list[list[Job]], store: Store) -> None:
+    """The figures set the values of a list side by side, even if all their rows were resumed."""
+    for jobs in problems:
+        if lists := _lists(jobs[0].sweep):
+            store.note("lists", {jobs[0].spec.name: lists})
+
+
+def _lists(sweep: Sweep) -> list[str]:
+    return [key for key in (*OF_PROBLEM, *OF_METHOD) if len(getattr(sweep, key) or ()) > 1]
 
 
 def _mark_as_newest(problems: list[list[Job]], versions: pd.Series, store: Store) -> None:
@@ -150,9 +181,9 @@ def _missing(jobs: list[Job], environments: dict[str, Environment], saved: Saved
     distinct: dict[tuple[str, bool], Job] = {}
     for job in jobs:
         run_ids = (job.identity(*item)["run_id"] for item in environments.items())
-        if not any(saved.has(run_id, job.tracks_error) for run_id in run_ids):
+        if not any(saved.has(run_id, job.sweep.track_error) for run_id in run_ids):
             anywhere = job.identity("any", {"threads": 0})["run_id"]
-            distinct.setdefault((anywhere, job.tracks_error), job)
+            distinct.setdefault((anywhere, job.sweep.track_error), job)
     return list(distinct.values())
 
 

@@ -85,20 +85,22 @@ def test_taylor_series(route_error, function, form, complex_A, complex_b):
 def test_sine_transform(function, scalar, distance):
     A, b = laplacian(49), np.random.default_rng(0).standard_normal(49)
     eigenvalues, V = la.eigh(A.toarray())
-    x, kind = find_reference(ReferenceTask(A, b, function, -2.0, 5.0, True, grid_laplacian=True))
+    x, kind, *_ = find_reference(
+        ReferenceTask(A, b, function, -2.0, 5.0, True, grid_laplacian=True)
+    )
     assert kind == "sine transform"
     assert distance(x, V @ (scalar[function](5 - 2 * eigenvalues + 0j) * (b @ V))) < 1e-13
 
 
 def test_baarts_root_is_the_principal_one(distance):
     M, b = baart(200).matrix(), np.ones(200)
-    x, kind = find_reference(ReferenceTask(M, b, "sqrt", 1.0, 0.01, False))
+    x, kind, *_ = find_reference(ReferenceTask(M, b, "sqrt", 1.0, 0.01, False))
     assert kind == "low rank"
     eigenvalues, left = la.eig(M, left=True, right=False)
     k = eigenvalues.real.argmin()
     v = left[:, k].real
     assert v @ x / (v @ b) == pytest.approx(1j * np.sqrt(-0.01 - eigenvalues[k].real), rel=1e-13)
-    again, _ = find_reference(ReferenceTask(M, x, "sqrt", 1.0, 0.01, False))
+    again, *_ = find_reference(ReferenceTask(M, x, "sqrt", 1.0, 0.01, False))
     assert distance(again, M @ b + 0.01 * b) < 1e-14
 
 
@@ -108,7 +110,7 @@ def test_taylor_series_does_not_stop_at_terms_that_grow_again(distance):
     A[24:, 24:] = np.triu(np.ones((126, 126)), 1)
     A += A.T
     b = np.eye(150)[0]
-    x, _ = find_reference(ReferenceTask(sparse.csr_array(A), b, "exp", 1.0, 0.0, True))
+    x, *_ = find_reference(ReferenceTask(sparse.csr_array(A), b, "exp", 1.0, 0.0, True))
     assert x[-1] > 1
     assert distance(x, np.linalg.matrix_power(la.expm(A / 512), 512) @ b) < 1e-6
 
@@ -150,7 +152,7 @@ def test_routes_decline_what_they_cannot_do():
 )
 def test_no_reference_rather_than_a_wrong_one(A, function, t, hermitian):
     b = np.random.default_rng(0).standard_normal(A.shape[0])
-    assert find_reference(ReferenceTask(A, b, function, t, 0.0, hermitian)) == (None, "none")
+    assert find_reference(ReferenceTask(A, b, function, t, 0.0, hermitian)).x is None
 
 
 def test_no_reference_for_a_mapped_matrix_that_exceeds_memory(tmp_path, monkeypatch):
@@ -160,14 +162,14 @@ def test_no_reference_for_a_mapped_matrix_that_exceeds_memory(tmp_path, monkeypa
     )
     assert find_reference(task)[0] == pytest.approx(np.full(4, np.e))
     monkeypatch.setattr(reference, "available_bytes", lambda: 100)
-    assert find_reference(task) == (None, "none")
+    assert find_reference(task).x is None
 
 
 @pytest.mark.parametrize("scale", [1e-150, 1e150])
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 def test_scaling_changes_nothing(form, scale, distance):
     A, b = laplacian(36).toarray(), np.arange(36.0)
-    x, _ = find_reference(ReferenceTask(form(scale * A), b / scale, "exp", -1 / scale, 0.0, True))
+    x, *_ = find_reference(ReferenceTask(form(scale * A), b / scale, "exp", -1 / scale, 0.0, True))
     assert distance(x * scale, la.expm(-A) @ b) < 1e-14
 
 
@@ -202,7 +204,7 @@ def test_complex_t_and_shift(route, hermitian, form, distance):
 @pytest.mark.parametrize("hermitian", [True, False])
 def test_a_users_function(hermitian, distance):
     A = similar_to(np.linspace(-1, 3, 30), hermitian, False, np.random.default_rng(0))[0]
-    x, _ = find_reference(
+    x, *_ = find_reference(
         ReferenceTask(A, np.ones(30), lambda z: 1 / (1 + np.exp(z)), 2.0, 0.0, hermitian)
     )
     assert distance(x, la.solve(np.eye(30) + la.expm(2 * A), np.ones(30))) < 1e-12
@@ -210,24 +212,24 @@ def test_a_users_function(hermitian, distance):
 
 def test_values_alone_give_no_reference_for_a_jordan_block():
     J = np.eye(5) + np.eye(5, k=1)
-    assert find_reference(ReferenceTask(J, np.ones(5), np.exp, 1.0, 0.0, False)) == (None, "none")
+    assert find_reference(ReferenceTask(J, np.ones(5), np.exp, 1.0, 0.0, False)).x is None
 
 
 @pytest.mark.parametrize(("function", "power"), [("sqrt", 0.5), ("pow:0.3", 0.3)])
 def test_a_root_of_a_graph_laplacian(function, power, distance):
     ring, b = np.r_[2.0, -1, np.zeros(47), -1], np.arange(50.0)
     eigenvalues = 4 * np.sin(np.pi * np.arange(50) / 50) ** 2
-    x, _ = find_reference(ReferenceTask(la.circulant(ring), b, function, 1.0, 0.0, True))
+    x, *_ = find_reference(ReferenceTask(la.circulant(ring), b, function, 1.0, 0.0, True))
     assert np.isrealobj(x)
     assert distance(x, np.fft.ifft(eigenvalues**power * np.fft.fft(b))) < 1e-13
 
 
-def test_a_root_of_eigenvalues_that_fade_into_rounding_has_no_reference():
-    A = similar_to(0.5 ** np.arange(80), True, False, np.random.default_rng(0))[0]
-    assert find_reference(ReferenceTask(A, np.ones(80), "pow:0.3", 1.0, 0.0, True)) == (
-        None,
-        "none",
-    )
+def test_a_root_of_eigenvalues_that_fade_into_rounding_has_a_rough_reference():
+    values, b = 0.5 ** np.arange(80), np.ones(80)
+    Q = np.linalg.qr(np.random.default_rng(0).standard_normal((80, 80)))[0]
+    found = find_reference(ReferenceTask(Q * values @ Q.T, b, "pow:0.3", 1.0, 0.0, True))
+    exact = Q @ (values**0.3 * (b @ Q))
+    assert 1e-9 < la.norm(found.x - exact) / la.norm(exact) < found.resolution < 1e-3
 
 
 @pytest.mark.parametrize("form", [np.asarray, aslinearoperator])
@@ -238,7 +240,7 @@ def test_a_definite_matrix_whose_entries_do_not_show_it(
     monkeypatch.setattr(direct, "LARGEST_HERMITIAN", 0)
     eigenvalues, b = np.geomspace(0.01, 100, 150), np.ones(150)
     A, V = similar_to(eigenvalues, True, False, np.random.default_rng(0))
-    x, kind = find_reference(ReferenceTask(form(A), b, function, t, 0.0, True))
+    x, kind, *_ = find_reference(ReferenceTask(form(A), b, function, t, 0.0, True))
     assert kind == "Chebyshev series"
     assert distance(x, V @ (scalar[function](t * eigenvalues) * (b @ V))) < 1e-10
 
@@ -264,7 +266,7 @@ def test_an_inverse_too_large_for_the_dense_route_is_solved_unless_it_is_singula
     rng = np.random.default_rng(0)
     A, x = rng.standard_normal((1100, 1100)), rng.standard_normal(1100)
     b = t * A @ x + 0.5 * x
-    found, kind = find_reference(ReferenceTask(A, b, "inv", t, 0.5, hermitian=False))
+    found, kind, *_ = find_reference(ReferenceTask(A, b, "inv", t, 0.5, hermitian=False))
     assert kind == "LU factorization"
     condition = np.linalg.cond(t * A + 0.5 * np.eye(1100))
     assert np.linalg.norm(found - x) < 100 * np.finfo(float).eps * condition * np.linalg.norm(x)

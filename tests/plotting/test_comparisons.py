@@ -1,7 +1,9 @@
+import re
+
 import numpy as np
 import pytest
 
-from rbk_cli.plotting.comparisons import draw_comparisons
+from rbk_cli.plotting.figures import _items
 from rbk_cli.plotting.grid import draw_grid
 from rbk_cli.plotting.groups import split_groups
 from rbk_cli.store.schema import load_results
@@ -14,7 +16,15 @@ def drawn(out):
         methods = {"method": "rcbl,scipy-krylov", "ell": [1, 2], "reps": 3}
         runs = api.sweep(problem, out=out, progress=False, **methods | settings)
         groups = split_groups(load_results(out))
-        return runs, groups, dict(draw_comparisons(groups))
+        return (
+            runs,
+            groups,
+            {
+                item.name: item.make()
+                for item in _items(groups)
+                if re.search("-vs-|overlay", item.name)
+            },
+        )
 
     return draw
 
@@ -36,7 +46,7 @@ def test_both_plots_show_the_saved_medians_of_every_method(drawn):
         rows = runs[runs["ell"] == ell]
         times = rows.query("tol == 1e-4").groupby("n")["time_s"].median().reset_index()
         np.testing.assert_allclose(curve(figures["shaw-time-vs-n"], label), times)
-        points = rows.query("n == 32").groupby("tol")[["time_s", "rel_error"]].median()
+        points = rows.query("n == 32").groupby("tol")[["time_s", "rel_error"]].median()[::-1]
         np.testing.assert_allclose(curve(figures["shaw-error-vs-time"], label), points)
 
 
@@ -65,5 +75,32 @@ def test_methods_without_a_block_size_alone_are_drawn(drawn, out, rbk):
         raise ValueError
 
     drawn(n=32, method=["scipy-expm", broken], t=1j)
-    names = [name.rpartition("figures")[2][1:] for name in rbk("figures", out).stdout.split()]
-    assert names == ["shaw.md", "shaw.tex", "shaw-error-vs-time.png"]
+    assert rbk("figures", out).stdout.endswith("shaw-error-vs-time.png\n")
+    assert not (out / "figures/shaw.png").exists()
+
+
+def test_tracked_errors_of_all_methods_share_the_axes(drawn, out):
+    def richardson(A, b, f):
+        x = np.zeros_like(b)
+        for _ in range(4):
+            x = x + (b - A @ (A @ x) / 2) / 4
+            yield x
+
+    settings = {"method": ["rcbl", richardson], "function": "inv", "track_error": True}
+    runs, _, figures = drawn(2 * np.eye(9), **settings)
+    # Each step takes two passes, and halves the error.
+    expected = [[2 * k, 0.5**k] for k in range(1, 5)]
+    np.testing.assert_allclose(curve(figures["matrix-error-vs-passes"], "richardson"), expected)
+    times = curve(figures["matrix-error-vs-time"], "richardson")[:, 0]
+    assert times[-1] == pytest.approx(runs.query("ell == 0")["time_s"].median(), rel=0.5)
+    assert len(curve(figures["matrix-error-vs-passes"], r"RCBL, $\ell$ = 1")) == 1
+
+
+def test_the_values_of_a_list_are_overlaid_even_if_they_were_resumed(drawn):
+    for t in (-1, -9):
+        assert not drawn(n=32, method="rcbl", t=t)[2]
+    runs, _, figures = drawn(n=32, method="rcbl", t=[-1, -9], reorth="none,full")
+    assert list(figures) == ["shaw-overlay"]
+    for (t, reorth), rows in runs.groupby(["t", "reorth"]):
+        shown = curve(figures["shaw-overlay"], f"RCBL, t = {t:g}, reorth = {reorth}")
+        np.testing.assert_allclose(shown, rows.groupby("ell")["steps"].median().reset_index())

@@ -1,12 +1,14 @@
 import shutil
 import subprocess
+from itertools import product
 
 import numpy as np
 import pytest
 
+from rbk_cli.plotting.figures import update_folder, write_figures
 from rbk_cli.plotting.grid import draw_grid
 from rbk_cli.plotting.groups import split_groups
-from rbk_cli.plotting.tables import five_numbers, write_tables
+from rbk_cli.plotting.tables import as_markdown, five_numbers
 from rbk_cli.store.schema import load_results
 
 HOSTILE = r"../=1+1 <b>$\frac$ 50% a_b|c & {é行} #~^"
@@ -23,12 +25,38 @@ def test_every_folder_is_drawn_in_every_format(tmp_path, monkeypatch, made_up, s
     save(tmp_path / "results/a", made_up(**one, rdbi=np.nan))
     save(tmp_path / "results/b/c", made_up(**one, problem=HOSTILE, rdbi=0.0))
     monkeypatch.chdir(tmp_path)
-    written = rbk("figures", "--format", "PNG, pdf,svg").stdout.splitlines()
+    lines = rbk("figures", "--format", "PNG, pdf,svg").stdout.splitlines()
     starts = {"png": b"\x89PNG", "pdf": b"%PDF", "svg": b"<?xml", "md": b"# ", "tex": b"% "}
     stems = ["results/a/figures/shaw", "results/b/c/figures/1-1-b-frac-50-a-b-c"]
-    assert written == [f"{stem}.{extension}" for stem in stems for extension in starts]
-    for name in written:
-        assert (tmp_path / name).read_bytes().startswith(starts[name.rpartition(".")[2]])
+    assert [line.split()[-1] for line in lines] == [f"{stem}.png" for stem in stems]
+    for stem, (extension, start) in product(stems, starts.items()):
+        assert (tmp_path / f"{stem}.{extension}").read_bytes().startswith(start)
+
+
+def test_only_what_is_out_of_date_is_drawn(tmp_path, made_up, save):
+    def written(**options):
+        (drawn,) = write_figures(tmp_path, ["png"], **options)
+        return sorted(path.name for path in drawn.written)
+
+    one = {"methods": ["rcbl"], "ells": [1], "reps": 1}
+    shaw, baart = made_up(**one), made_up("baart", **one)
+    save(tmp_path, shaw)
+    assert written() == ["shaw-summary.tex", "shaw.md", "shaw.png", "shaw.tex"]
+    save(tmp_path, shaw, baart)
+    assert {name[:5] for name in written()} == {"baart"}
+    (tmp_path / "figures/shaw.md").unlink()
+    assert written() == ["shaw.md"]
+    save(tmp_path, shaw.assign(time_s=1.0), baart)
+    assert len(written()) == 4
+    assert written(bare=True) == ["baart.png", "shaw.png"]
+
+
+def test_a_bare_figure_is_narrow_and_has_no_title_or_footer(tmp_path, made_up, save, rbk):
+    rbk("figures", save(tmp_path, made_up(ells=[1, 3], reps=2)), "--bare", "--format", "svg,pdf")
+    svg = (tmp_path / "figures/shaw.svg").read_text()
+    assert 'width="367.2pt"' in svg and "Block size" in svg
+    assert "repetitions" not in svg and "Dashed" not in svg
+    assert b"/FontFile2" in (tmp_path / "figures/shaw.pdf").read_bytes()
 
 
 def test_the_figure_shows_the_saved_numbers_of_the_methods_that_ran(groups, made_up):
@@ -47,7 +75,7 @@ def test_unlike_rows_are_kept_apart_under_lasting_names(groups, made_up):
     changes = [{"reorth": "full"}, {}, {"n": 64, "fingerprint": "f"}, {"environment": "env-b"}]
     frames = [made_up(**small, **change) for change in [*changes, {"problem": "Shaw"}]]
     found = groups(*frames)
-    names = ["shaw-reorth-full", "shaw", "shaw-n-64", "shaw-environment-env-b", "shaw-2"]
+    names = ["shaw", "shaw-reorth-full", "shaw-n-64", "shaw-environment-env-b", "shaw-2"]
     assert [group.name for group in found] == names
     assert [len(group.runs) for group in found] == [2] * 5
     assert [group.name for group in groups(*frames[:2])] == names[:2]
@@ -62,21 +90,23 @@ def test_five_numbers_leave_out_failed_runs(made_up):
     assert error[2:] == ["–"] * 5
 
 
-def test_a_name_stays_text_in_markdown(tmp_path, groups, made_up):
+def test_a_name_stays_text_in_markdown(groups, made_up):
     (group,) = groups(made_up(ells=[1], reps=1, problem=HOSTILE))
-    markdown, _ = write_tables(group, tmp_path)
     title = r"# ../=1+1 \<b\>\$\\frac\$ 50% a\_b\|c \& {é行} \#\~^"
-    assert markdown.read_text(encoding="utf-8").splitlines()[0] == title
+    assert as_markdown(group).splitlines()[0] == title
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_tables_compile_without_packages(tmp_path, groups, made_up):
-    (group,) = groups(made_up(ells=range(1, 6), reps=2, problem=HOSTILE))
-    _, tex = write_tables(group, tmp_path)
-    source = rf"\documentclass{{article}}\begin{{document}}\input{{{tex.name}}}\end{{document}}"
+    runs = made_up(ells=range(1, 26), reps=1, problem=HOSTILE)
+    found = groups(runs.replace({"method": {"rlbl": "[a]_*"}}))
+    update_folder(found, tmp_path, formats=[])
+    inputs = "".join(rf"\input{{figures/{tex.name}}}" for tex in tmp_path.glob("figures/*.tex"))
+    assert "summary" in inputs
+    source = rf"\documentclass{{article}}\begin{{document}}{inputs}\end{{document}}"
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", source]
     log = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
-    assert b"Overfull" not in log
+    assert b"Overfull" not in log and b"too large" not in log
 
 
 @pytest.mark.parametrize(

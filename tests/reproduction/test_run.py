@@ -14,7 +14,8 @@ from rbk_cli.reproduction import run as reproduce
 from rbk_cli.reproduction import stopwatch, studies
 from rbk_cli.reproduction.claims.data import paper_experiments
 from rbk_cli.reproduction.claims.judge import Side
-from rbk_cli.reproduction.saved_tables import PRODUCTS, STEPS, STUDIES
+from rbk_cli.reproduction.products import product_times
+from rbk_cli.reproduction.saved_tables import PRODUCTS, STEPS
 from rbk_cli.reproduction.studies import solves_in_a_fresh_process
 from rbk_cli.shipped import shipped_folder
 from rbk_cli.store.machine import describe_environment, environment_key
@@ -29,7 +30,7 @@ from rbk_cli.sweeps.sweep import run_sweeps
 def test_each_config_is_a_valid_sweep_of_15_repetitions(path):
     for jobs in plan_jobs([load_config(path)]):
         assert {job.rep for job in jobs} == set(range(15))
-        assert {job.sweep.kernel for job in jobs} == {"full"}
+        assert {job.kernel for job in jobs} == {"full"}
 
 
 @pytest.fixture
@@ -40,14 +41,13 @@ def offline(tmp_path, monkeypatch):
     (configs / "fig.toml").write_text('problem = "shaw"\nmethod = "rcbl"\nell = "1,15"\n')
     (configs / "table.toml").write_text('problem = "internet"\nell = 3\n')
     monkeypatch.setattr(reproduce, "shipped_folder", lambda _: configs)
-    monkeypatch.setitem(reproduce.DENSE_N, "ci", (64,))
+    monkeypatch.setattr(reproduce, "DENSE_N", {"ci": (64,), "paper": (64,)})
+    monkeypatch.setattr(studies, "RIVAL_PROBLEMS", ())
     monkeypatch.setattr(memory, "available_bytes", lambda: 10**9)
     small = [Sweep("decay-geometric", "rcbl", ell="1,3", reps=1, n=200)]
     monkeypatch.setattr(studies, "decay_solves", lambda: studies._swept(small))
     monkeypatch.setattr(studies, "_SEED_COUNT", 1)
     monkeypatch.setattr(studies, "_DECAY_SIZES", (200, 400))
-    monkeypatch.setattr(reproduce, "CI_N", 128)
-    monkeypatch.setattr(studies, "_BLOCK_SIZES", (1, 3))
     monkeypatch.setattr(reproduce, "paper_experiments", lambda: paper_experiments()[2:3])
     monkeypatch.setattr("pooch.os_cache", lambda _: tmp_path / "cache")
     monkeypatch.setenv("RBK_DATA_DIR", str(tmp_path))
@@ -64,24 +64,33 @@ def test_a_missing_network_fails_only_the_strict_check(offline):
     result = CliRunner().invoke(main, ["reproduce"], catch_exceptions=False)
     assert result.exit_code == 0
     assert "Not run: as-22july06.mtx" in result.stderr
-    assert "Not timed: a product at n = 16384 needs 2.58 GB" in result.stderr
-    assert STEPS.load(offline)["study"].value_counts().to_dict() == {"seeds": 7, "decay": 2}
-    raced = STUDIES.load(offline).query("study == 'rivals' and tol == 1e-8")
-    assert set(raced["method"]) == {"rcbl", "sketched", "nystrom-cg"}
-    assert (raced["rel_error"] < 1e-6).all()
-    assert (offline / "figures/rival_methods.png").is_file()
+    assert "Not timed: a product at n = 16384 needs 2.55 GB" in result.stderr
     assert result.stdout.endswith("not run\nReport: results/ci/report.html\n")
     claims = pd.read_csv(offline / "claims.csv", index_col=["experiment", "id"])["verdict"]
     assert claims["fig3-shaw", "rcbl-steps-1-15"] == "reproduced"
     assert claims["fig3-shaw", "rcbl-time-1-15"] == "not judged"
     assert set(claims["table2-internet"]) == {"not run"}
 
-    names = ["runs.csv", "steps.csv", "studies.csv", "claims.csv", "report.md", "report.html"]
+    names = ["runs.csv", "claims.csv", "report.md", "report.html"]
     saved = [(offline / name).read_bytes() for name in names]
     result = CliRunner().invoke(main, ["reproduce", "--strict"], catch_exceptions=False)
     assert result.exit_code == 1
     assert "Table 2 (internet) was not run" in result.stderr
     assert [(offline / name).read_bytes() for name in names] == saved
+
+
+def test_side_studies_run_at_the_papers_size_only(offline):
+    for size, counts in [("ci", {}), ("paper", {"seeds": 7, "decay": 2})]:
+        reproduce.run_experiments(size, offline)
+        assert STEPS.load(offline)["study"].value_counts().to_dict() == counts
+
+
+def test_solves_take_turns_with_the_products_that_predict_them(monkeypatch):
+    order = []
+    monkeypatch.setattr(stopwatch, "take_turns", lambda calls, _: order.extend(calls) or {})
+    shaw = replace(paper_experiments()[2], spec=find_problem("shaw", n=32))
+    assert not list(product_times(shaw, with_solves=True))
+    assert order[:4] == [("full", 1), ("tuned", 1), ("solve of shaw", 1), ("full", 2)]
 
 
 def test_products_are_timed_once_for_each_shape_and_environment(tmp_path, monkeypatch):

@@ -4,8 +4,13 @@ import statistics
 import pandas as pd
 import pytest
 
+from rbk_cli.store import overview
 from rbk_cli.store.schema import SETTING_COLUMNS
-from rbk_cli.store.summary import describe_runs, summarize
+from rbk_cli.store.summary import summarize
+
+
+def describe_runs(runs):
+    return overview.describe_runs(runs, {"invocations": {}})
 
 
 def made_up(*changes):

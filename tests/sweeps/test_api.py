@@ -154,7 +154,7 @@ def test_an_unusable_answer_is_a_failed_row(shaw, method, cause):
         ({"function": lambda z: z - min(z.min(), 0)}, "not entrywise"),
         ({"function": np.cumsum}, "not entrywise"),
         ({"function": np.sort}, "not entrywise"),
-        ({"problem": lambda n, rng: None}, "must return A, or"),
+        ({"problem": lambda n, rng: None}, "must return A, "),
         ({"problem": lambda n, rng: np.ones((n, 3))}, "must be a square matrix"),
         ({"problem": lambda n, rng: np.full((n, n), np.nan)}, r"A\[0, 0\] is nan"),
         ({"problem": lambda n, rng: (np.eye(n), np.ones(3))}, r"b must have shape \(8,\)"),

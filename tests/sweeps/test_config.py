@@ -49,7 +49,7 @@ def test_block_sizes(given, sizes):
         *[("reps", bad, "whole number from 1") for bad in (0, 2.5, True, "many", "9" * 5000)],
         ("seed", -1, "whole number from 0"),
         *[("tol", bad, "between 0 and 1") for bad in (0, "nan", "1e10", "1,5e-3", True)],
-        *[("t", bad, "finite number") for bad in ("inf", "1,2", "nanj", "1 2", True)],
+        *[("t", bad, "finite number") for bad in ("inf", "1,", "nanj", "1 2", True)],
         ("reorth", "ful", "Did you mean 'full'"),
         ("undirected", "maybe", "true or false"),
         ("method", [], "one or more"),
@@ -102,14 +102,14 @@ def test_code_is_relative_to_the_config_and_is_not_run_by_reading_it(config, tmp
     sweep = load_config(config('problem = "a.py:p"\nmethod = "rcbl,b.py:m"\nfunction = "c.py:f"'))
     assert sweep.problem == (f"{tmp_path / 'a.py'}:p",)
     assert sweep.method == ("rcbl", f"{tmp_path / 'b.py'}:m")
-    assert sweep.function == f"{tmp_path / 'c.py'}:f"
-    assert load_config(config('problem = "shaw"\nfunction = "pow:0.5"')).function == "pow:0.5"
+    assert sweep.function == (f"{tmp_path / 'c.py'}:f",)
+    assert load_config(config('problem = "shaw"\nfunction = "pow:0.5"')).function == ("pow:0.5",)
 
 
 def test_files_are_relative_to_the_config(config, tmp_path):
     sweep = load_config(config('problem = ["shaw", "data/A.mtx"]\nrhs = "b.csv"'))
     assert sweep.problem == ("shaw", str(tmp_path / "data" / "A.mtx"))
-    assert sweep.rhs == str(tmp_path / "b.csv")
+    assert sweep.rhs == (str(tmp_path / "b.csv"),)
 
 
 def test_a_file_name_may_hold_a_comma(tmp_path):

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from rbk_cli.bench.jobs.job import SEED, BenchJob, gaussian
 from rbk_cli.bench.jobs.references import by_taylor
 from rbk_cli.gallery import shaw
-from rbk_cli.gallery.build import NOISE_LEVEL
+from rbk_cli.gallery.definition import NOISE_LEVEL
 
 
 def kriging(n: int, kernel: str, shift: float = 0.01) -> BenchJob:

@@ -4,13 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 from scipy.special import ive
 
+from rbk_cli.gallery.reference.direct import linear_solve
 from rbk_cli.gallery.reference.functions import reference_function
-
-_REFINEMENTS = 3
+from rbk_cli.gallery.reference.task import ReferenceTask
 
 
 def by_taylor(A: Any, b: np.ndarray, norm: float | None = None) -> np.ndarray:
@@ -42,13 +40,10 @@ def by_bessel(H: Any, interval: tuple[float, float], t: complex, b: np.ndarray) 
 
 
 def by_refinement(A: Any, b: np.ndarray) -> np.ndarray:
-    """A⁻¹b for a sparse A, refined with residuals in extended precision where the CPU has it."""
-    double = complex if A.dtype.kind == "c" else float
-    factors = splu(sp.csc_array(A, dtype=double))
-    extended, x = A.astype(np.result_type(double, np.longdouble)), np.zeros(len(b), double)
-    for _ in range(1 + _REFINEMENTS):
-        x += factors.solve((b - extended @ x).astype(double))
-    return x
+    """A⁻¹b for a sparse A."""
+    found = linear_solve(ReferenceTask(A, b, "inv", 1.0, 0.0, hermitian=False))
+    assert found
+    return found.x
 
 
 def by_eigenvectors(f: str, A: np.ndarray, b: np.ndarray) -> np.ndarray:

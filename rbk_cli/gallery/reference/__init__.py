@@ -1,12 +1,13 @@
 """Reference values of f(t·A + shift·I) b that share no code with the solvers or the kernels.
 
-Every technique checks that it applies, keeps to a budget, and estimates its own error. Where none
-is accurate enough there is no reference, which is better than a wrong one.
+Every technique checks that it applies, keeps to a budget, and estimates its own error. A reference
+need only be well below the errors that it measures, so that estimate stays with it.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -18,7 +19,21 @@ from rbk_cli.memory import available_bytes
 from rbk_cli.user_code import UserCodeError
 
 GOOD_ERROR = 1e-12  # an estimate below this ends the search
-WORST_ERROR = 1e-9  # a value with an estimate above this is not used
+EXACT_ENOUGH = 1e-9  # and one below this spares the dear techniques, and counts as no error
+WORST_ERROR = 1e-3  # a value with an estimate above this is not used
+
+
+class Reference(NamedTuple):
+    x: np.ndarray | None = None
+    kind: str = "none"
+    """The technique."""
+    error: float = WORST_ERROR
+
+    @property
+    def resolution(self) -> float:
+        """The least error that it can measure."""
+        return self.error if self.error > EXACT_ENOUGH else 0.0
+
 
 _Technique = tuple[str, Callable[[ReferenceTask], Candidate | None]]
 _SINE = ("sine transform", direct.sine_transform)
@@ -30,39 +45,39 @@ _CHEBYSHEV = ("Chebyshev series", series.chebyshev)
 _RITZ_CHEBYSHEV = ("Chebyshev series", partial(series.chebyshev, ritz=True))
 
 
-def find_reference(task: ReferenceTask, *, progress: bool = False) -> tuple[np.ndarray | None, str]:
-    """The most accurate value found and the name of its technique, or (None, "none")."""
+def find_reference(task: ReferenceTask, *, progress: bool = False) -> Reference:
+    """The most accurate value found."""
     reference_function(task.function)  # an unknown name is an error even where no technique applies
+    best = Reference()
     if task.grid_laplacian:
-        return _best(task, [_SINE], progress)
+        return _improved(best, task, [_SINE], progress)
     if isinstance(task.A, np.memmap) and task.A.nbytes > available_bytes():
-        return None, "none"  # every product would be a pass over the disk
+        return best  # every product would be a pass over the disk
     if isinstance(task.A, np.ndarray):
-        found = _best(task, [_LOW_RANK, _CHEBYSHEV, _TAYLOR, _DENSE], progress)
-        if found[0] is None and len(task.b) > direct.LARGEST_GENERAL:
-            found = _best(task, [_SOLVE], progress)
+        best = _improved(best, task, [_LOW_RANK, _CHEBYSHEV, _TAYLOR, _DENSE], progress)
     else:
-        found = _best(task, [_TAYLOR, _CHEBYSHEV, _DENSE], progress)
-    if found[0] is None and not task.matrix_free:  # it costs hundreds of products more
-        return _best(task, [_RITZ_CHEBYSHEV], progress)
-    return found
+        best = _improved(best, task, [_SOLVE, _TAYLOR, _CHEBYSHEV, _DENSE], progress)
+    if best.resolution and isinstance(task.A, np.ndarray):
+        best = _improved(best, task, [_SOLVE], progress)
+    if best.resolution and not task.matrix_free:  # it costs hundreds of products more
+        best = _improved(best, task, [_RITZ_CHEBYSHEV], progress)
+    return best
 
 
-def _best(
-    task: ReferenceTask, techniques: list[_Technique], progress: bool
-) -> tuple[np.ndarray | None, str]:
-    best, kind, least = None, "none", WORST_ERROR
+def _improved(
+    best: Reference, task: ReferenceTask, techniques: list[_Technique], progress: bool
+) -> Reference:
     with tqdm(
         techniques, desc="reference", unit="technique", disable=not progress, leave=False
     ) as bar:
         for name, technique in bar:
-            estimate = None
+            found = None
             # Overflow and poles show in the error estimate. A user's f may refuse numbers outside
             # the spectrum; if it fails inside too, the solver reports that.
             with np.errstate(all="ignore"), suppress(UserCodeError):
-                estimate = technique(task)
-            if estimate is not None and estimate.error <= least:
-                best, kind, least = estimate.x, name, estimate.error
-            if least <= GOOD_ERROR:
+                found = technique(task)
+            if found is not None and found.error <= best.error:
+                best = Reference(found.x, name, found.error)
+            if best.error <= GOOD_ERROR:
                 break
-    return best, kind
+    return best

@@ -6,14 +6,21 @@ from math import isqrt
 
 import numpy as np
 import scipy.linalg as la
+import scipy.sparse as sp
 from scipy.fft import dstn
+from scipy.sparse.linalg import splu
 
+from rbk_cli.gallery.equation import STRIP_ROWS, slices
+from rbk_cli.gallery.reference.functions import ArrayMap
 from rbk_cli.gallery.reference.task import EPS, Candidate, ReferenceTask, length, relative
 from rbk_cli.memory import fits
+from rbk_cli.solver.fill import predict_fill
 
 LARGEST_HERMITIAN = 2048
 LARGEST_GENERAL = 1024
 LARGEST_SOLVE = 8192  # some seconds of LU
+_MOST_FLOPS, _BYTES_PER_FILL = 3e10, 100  # the same for SuperLU, with room for its pivoting
+_REFINEMENTS = 3
 RANKS = (40, 128, 512)
 _GAP = 1e4  # in rounding errors: eigenvalues this far from a cluster at 0 are not part of it
 
@@ -67,20 +74,41 @@ def dense(task: ReferenceTask) -> Candidate | None:
 
 
 def linear_solve(task: ReferenceTask) -> Candidate | None:
-    """The inverse of a dense A by LU. The effect of a rounding-sized residual is its error."""
-    A, n = task.A, len(task.b)
-    if task.function != "inv" or n > LARGEST_SOLVE or not fits(16 * n**2):
+    """The inverse by LU, refined with residuals in long double. The last change is its error."""
+    if task.function != "inv" or task.matrix_free:
         return None
-    B = np.multiply(task.t, A, dtype=np.result_type(A.dtype, task.t, task.shift, task.b, float))
+    A, b = task.A, task.b
+    dtype = np.result_type(A.dtype, task.t, task.shift, b, float)
+    try:
+        solve = _sparse_factors(task, dtype) if sp.issparse(A) else _dense_factors(task, dtype)
+    except (MemoryError, RuntimeError):  # SuperLU's word for a singular matrix
+        return None
+    long, x = np.result_type(dtype, np.longdouble), solve(b.astype(dtype))
+    panels = [A] if sp.issparse(A) else [A[rows] for rows in slices(len(b), STRIP_ROWS)]
+    for _ in range(_REFINEMENTS):
+        Ax = np.concatenate([panel.astype(long) @ x for panel in panels])
+        change = solve((b - task.t * Ax - task.shift * x.astype(long)).astype(dtype))
+        x = x + change
+    return Candidate(x, EPS + 4 * relative(length(change), x))
+
+
+def _sparse_factors(task: ReferenceTask, dtype: np.dtype) -> ArrayMap:
+    fill = predict_fill(task.A)
+    if fill.flops > _MOST_FLOPS or not fits(_BYTES_PER_FILL * fill.entries):
+        raise MemoryError
+    B = task.t * task.A + task.shift * sp.eye_array(len(task.b))
+    return splu(sp.csc_array(B, dtype=dtype)).solve
+
+
+def _dense_factors(task: ReferenceTask, dtype: np.dtype) -> ArrayMap:
+    n = len(task.b)
+    if n > LARGEST_SOLVE or not fits(16 * n**2):
+        raise MemoryError
+    B = np.multiply(task.t, task.A, dtype=dtype)
     B[np.diag_indices(n)] += task.shift
-    size = length(B)
     with warnings.catch_warnings(action="ignore"):  # a zero pivot shows in the error
         factors = la.lu_factor(B.T, overwrite_a=True, check_finite=False)
-    solve = partial(la.lu_solve, factors, trans=1, check_finite=False)
-    x = solve(task.b)
-    residual = task.b - task.t * task.product(x) - task.shift * x
-    noise = np.random.default_rng(0).standard_normal(n) * (EPS * size * length(x) / n)
-    return Candidate(x, relative(length(solve(residual)) + length(solve(noise)), x))
+    return partial(la.lu_solve, factors, trans=1, check_finite=False)
 
 
 def _small(task: ReferenceTask, H: np.ndarray, c: np.ndarray, residual: float) -> Candidate:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from rbk_cli.gallery.registry import ProblemSpec
 from rbk_cli.paper.methods import METHODS
 from rbk_cli.reproduction.claims.data import Experiment, paper_experiments
 from rbk_cli.reproduction.claims.judge import LEAST_PROCESSES, REPETITIONS, Claim, Judgement, judge
-from rbk_cli.reproduction.saved_tables import PROCESSES, SEVERAL_B, study_rows
+from rbk_cli.reproduction.saved_tables import CROWDED, PROCESSES, SEVERAL_B, study_rows
 from rbk_cli.store.schema import PAPER_SETTINGS, SETTING_COLUMNS
 
 FULL, TRIANGLE, NUMPY = "full", "tuned", "blas"  # the kernels, by what sets them apart here
@@ -29,6 +30,8 @@ class Evidence:
     """On a network: the rows of every process that timed it, with those at ℓ = 1."""
     several_b: pd.DataFrame = field(default_factory=pd.DataFrame)
     """With a random b: rows at a smaller n, in which each ``rep`` has a b of its own."""
+    crowded: bool = False
+    """Other work took the cores while some of these solves were timed."""
 
     @property
     def n(self) -> int:
@@ -89,6 +92,7 @@ class Evidence:
         timed = self.full_size
         if not self.experiment.spec.dense:
             timed = self.process_count >= LEAST_PROCESSES
+        timed = timed and not self.crowded
         return [judge(one, self.rows_for(one), judge_time=timed) for one in self.experiment.claims]
 
 
@@ -121,16 +125,18 @@ class Assessment:
         return [one for one in self.evidence if not one.experiment.spec.dense and len(one.runs)]
 
 
-def assess(runs: pd.DataFrame, studies: pd.DataFrame | None = None) -> Assessment:
+def assess(
+    runs: pd.DataFrame, studies: pd.DataFrame | None = None, commands: dict[str, Any] | None = None
+) -> Assessment:
     """Take the environment that completed the most experiments, and the newest among equals.
 
-    ``studies`` are the rows of ``studies.csv``.
+    ``studies`` are the rows of ``studies.csv``, and ``commands`` the manifest's invocations.
     """
 
     def within(environment: str) -> Assessment:
         rows = runs[runs["environment"] == environment]
-        chosen = (_choose(one, rows) for one in paper_experiments())
-        return Assessment(environment, [_widen(one, rows, studies) for one in chosen])
+        widened = (_widen(_choose(one, rows), rows, studies) for one in paper_experiments())
+        return Assessment(environment, [_with_crowding(one, commands or {}) for one in widened])
 
     def merit(assessment: Assessment) -> tuple[int, int]:
         evidence = assessment.evidence
@@ -179,14 +185,22 @@ def _widen(evidence: Evidence, runs: pd.DataFrame, studies: pd.DataFrame | None)
     if not evidence.experiment.spec.dense:
         rows = companions(evidence, runs).assign(process=1)
         rows = rows[rows["method"].isin(evidence.experiment.cells.methods)]
-        if own is not None:
-            alike = {"study": PROCESSES, **first[["environment", "threads"]]}
-            rows = pd.concat([rows, _having(own, alike)], join="inner", ignore_index=True)
-        return replace(evidence, processes=rows)
+        if own is None:
+            return replace(evidence, processes=rows)
+        own = _having(own, dict(first[["environment", "threads"]]))
+        rows = pd.concat([rows, own[own["study"] == PROCESSES]], join="inner", ignore_index=True)
+        spoiled = set(own.loc[own["study"] == CROWDED, "process"]) - set(rows["process"])
+        return replace(evidence, processes=rows, crowded=bool(spoiled))
     if own is None:
         return evidence
     rows = study_rows(own, SEVERAL_B, first["environment"])
     return replace(evidence, several_b=rows.assign(rep=rows["seed"]))
+
+
+def _with_crowding(evidence: Evidence, commands: dict[str, Any]) -> Evidence:
+    notes = (commands.get(key, {}).get("crowded", ()) for key in set(evidence.runs["invocation"]))
+    crowded = any(evidence.experiment.spec.name in problems for problems in notes)
+    return replace(evidence, crowded=evidence.crowded or crowded)
 
 
 def _having(runs: pd.DataFrame, wanted: dict) -> pd.DataFrame:

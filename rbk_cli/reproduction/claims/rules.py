@@ -46,8 +46,8 @@ def _between(ours: Interval, low: float, high: float) -> str:
     return NOT_REPRODUCED if ours.high <= low or ours.low >= high else INCONCLUSIVE
 
 
-# By a claim's kind: the verdict on our interval and the paper's value. The report's template and
-# docs/reproduction.md put each rule in words.
+# By a claim's kind: the verdict on our interval and the paper's value. docs/reproduction.md puts
+# each rule in words.
 RULES: dict[str, Callable[[Interval, float], str]] = {
     "percent": _percent,
     "less": lambda ours, _: _between(ours, -inf, 0),
@@ -61,20 +61,16 @@ RULES: dict[str, Callable[[Interval, float], str]] = {
 
 
 def outcome(verdicts: Sequence[str]) -> str:
-    """The verdicts on a finding's main claims, in a few words."""
+    """The verdicts on a finding's main claims, as one label. Each must be reproduced to hold."""
     counts = Counter(verdicts)
     agree, disagree = counts[REPRODUCED] + counts[DIRECTION_ONLY], counts[NOT_REPRODUCED]
     judged = agree + disagree + counts[INCONCLUSIVE]
     if not judged:
         return "Not judged" if counts[NOT_JUDGED] else "Not run"
-    if agree == judged:
-        words = "Holds, though not always by the paper's amount"
-        words = words if counts[DIRECTION_ONLY] else "Holds"
-    elif 2 * disagree > judged:
-        words = "Mostly fails" if agree else "Does not hold"
-    elif agree:
-        words = "Holds in part"
-    else:
-        words = "Fails in part, and the rest is too close to call"
-        words = words if disagree else "Too close to call"
-    return words if judged == len(verdicts) else f"{words}, as far as judged here"
+    if counts[REPRODUCED] == len(verdicts):
+        return "Holds"
+    if 2 * disagree > judged:
+        return "Fails"
+    if agree:
+        return "Holds in part"
+    return "Fails in part" if disagree else "Too close to call"

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, ScalarFormatter
+from matplotlib.ticker import FuncFormatter, NullLocator, ScalarFormatter
 
+from rbk_cli.gallery.registry import find_problem
+from rbk_cli.plotting.comparisons import draw_errors
 from rbk_cli.plotting.style import (
     BLUE,
     COLOURS,
@@ -20,7 +21,6 @@ from rbk_cli.plotting.style import (
     VERMILION,
     WIDTH,
     Look,
-    decades,
 )
 from rbk_cli.plotting.text import percent
 from rbk_cli.reproduction.claims.evidence import (
@@ -34,10 +34,10 @@ from rbk_cli.reproduction.claims.judge import NO_CHANGE, Claim, Judgement
 from rbk_cli.reproduction.claims.rules import DIRECTION_ONLY, NOT_REPRODUCED, POINTS, REPRODUCED
 from rbk_cli.reproduction.products import CostModel, change
 from rbk_cli.reproduction.report.findings import percentages
-from rbk_cli.reproduction.report.sources import CLASSICAL, EIGENVALUES, RIVAL_NAMES, SINGLE, Sources
-from rbk_cli.reproduction.report.wording import PRODUCT_NAMES, capitalized, verdict_note
+from rbk_cli.reproduction.report.sources import EIGENVALUES, Sources
+from rbk_cli.reproduction.report.tables import fastest_to_target
+from rbk_cli.reproduction.report.wording import PRODUCT_NAMES, verdict_note
 from rbk_cli.reproduction.saved_tables import DECAY, DECAY_SIZES
-from rbk_cli.reproduction.studies import TARGET, TRIAL
 
 _PAPER: Look = {"marker": "|", "color": "black", "markersize": 9, "markeredgewidth": 1.4}
 _LOOKS = {REPRODUCED: (BLUE, "o"), DIRECTION_ONLY: (ORANGE, "s"), NOT_REPRODUCED: (VERMILION, "X")}
@@ -58,8 +58,8 @@ def draw_figures(sources: Sources) -> Iterator[tuple[str, Figure]]:
     if sources.models:
         yield "product_cost", _draw_cost(sources.models)
         yield "idea", _draw_idea(sources.models)  # for the README
-    if races := sources.races:
-        yield "rival_methods", _draw_rivals(races)
+    for name, points in sources.races.items():
+        yield f"rivals_{name}", _draw_rivals(name, points)
     if sources.decays:
         yield "eigenvalue_decay", _draw_decays(sources)
 
@@ -132,7 +132,7 @@ def _draw_cost(models: list[CostModel]) -> Figure:
     heights = (_EXAMPLE_HEIGHT, 0.5 + 1.45 * math.ceil(len(claims) / _COLUMNS))
     figure = Figure(figsize=(WIDTH, sum(heights)))
     upper, lower = figure.subfigures(2, height_ratios=heights, squeeze=False).flat
-    _draw_example(upper, max(models, key=_work_without_blocks))
+    _draw_example(upper, _example(models), list(_COLOURS))
 
     grid = lower.subplots(math.ceil(len(claims) / _COLUMNS), _COLUMNS, sharey=True, squeeze=False)
     for axes, (model, claim) in zip(grid.flat, claims, strict=False):
@@ -151,25 +151,26 @@ def _draw_cost(models: list[CostModel]) -> Figure:
 def _draw_idea(models: list[CostModel]) -> Figure:
     """The upper part alone and with one kind of product, which shows the paper's idea."""
     figure = Figure(figsize=(WIDTH, _EXAMPLE_HEIGHT))
-    model = max(models, key=_work_without_blocks)
-    kernel = FULL if FULL in model.costs else next(iter(model.costs))
-    _draw_example(figure, replace(model, costs={kernel: model.costs[kernel]}))
+    model = _example(models)
+    _draw_example(figure, model, [FULL])
     return figure
 
 
-def _work_without_blocks(model: CostModel) -> float:
-    return float(model.steps[1] * model.evidence.experiment.spec.n**2)
+def _example(models: list[CostModel]) -> CostModel:
+    """The most work without blocks, among those whose solves took turns with the products."""
+    measured = [model for model in models if model.in_turns is not None] or models
+    return max(measured, key=lambda model: model.steps[1] * model.evidence.experiment.spec.n**2)
 
 
-def _draw_example(figure: Figure | SubFigure, model: CostModel) -> None:
+def _draw_example(figure: Figure | SubFigure, model: CostModel, kernels: list[str]) -> None:
     steps, cost, time = panels = figure.subplots(1, 3, sharex=True)
     steps.plot(model.steps, "o-", color=GREY)
     for kernel, colour in _COLOURS.items():
-        if kernel in model.costs:
+        if kernel in kernels and kernel in model.costs:
             cost.plot(1000 * model.costs[kernel], "o-", color=colour, label=PRODUCT_NAMES[kernel])
             time.plot(model.predicted(kernel), "--", color=colour)
-        if (measured := model.measured(kernel)) is not None:
-            time.plot(measured, "o", color=colour, label="Measured")
+    if model.in_turns is not None:
+        time.plot(model.in_turns, "o", color=_COLOURS[FULL], label="Measured")
     time.plot([], [], "--", color=GREY, label="Predicted")
     titles = ["Steps", "× one product (ms)", "≈ time of a solve (s)"]
     for axes, title in zip(panels, titles, strict=True):
@@ -210,41 +211,10 @@ def _draw_bar(axes: Axes, row: int, value: float, colour: str, predicted: bool =
     axes.text(place, row, percent(value), ha=side, va="center", size=8)
 
 
-def _draw_rivals(races: dict[str, pd.DataFrame]) -> Figure:
-    curves = {title: rows[rows["rep"] != TRIAL] for title, rows in races.items()}
-    figure = Figure(figsize=(WIDTH * (len(curves) + 1) / 4, 5.4))
-    grid = figure.subplots(2, len(curves), sharey="col", squeeze=False)
-    looks: dict[str, Look] = {
-        name: {"color": colour, "marker": marker, "ms": size, "lw": size / 4}
-        for name, colour, marker, size in zip(
-            (CLASSICAL, SINGLE, *RIVAL_NAMES.values()),
-            COLOURS,
-            MARKERS,
-            (6, 4, 3.5, 4),
-            strict=False,
-        )
-    }
-    for (title, rows), (above, below) in zip(curves.items(), grid.T, strict=True):
-        limits = decades([TARGET, *rows["rel_error"]])
-        for name, look in looks.items():
-            if len(own := rows[rows["contender"] == name]):
-                points = own.groupby("tol")[["steps", "time_s", "rel_error"]].median()
-                errors = points["rel_error"].clip(lower=limits[0])
-                ell = "" if name == SINGLE else rf", $\ell$ = {own['ell'].iloc[0]}"
-                above.plot(points["steps"], errors, **look)
-                below.plot(1000 * points["time_s"], errors, label=capitalized(name) + ell, **look)
-        above.set(title=f"{title}\nn = {rows['n'].iloc[0]}", xlabel="Passes over A")
-        above.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        below.set(xlabel="Time (ms)")
-        below.legend(loc="upper center", bbox_to_anchor=(0.45, -0.25), fontsize=7)
-        for axes in (above, below):
-            axes.set(yscale="log", ylim=limits, xlim=(0, 1.05 * axes.get_xlim()[1]))
-            axes.axhline(TARGET, color=GREY, linestyle="--", linewidth=0.7, zorder=1)
-            axes.minorticks_off()
-    for axes in grid[:, 0]:
-        axes.set_ylabel("True error")
-    figure.suptitle("The classical method beside its rivals: further left is better", size=9)
-    return figure
+def _draw_rivals(name: str, points: pd.DataFrame) -> Figure:
+    best = points.merge(fastest_to_target(points)[["contender", "ell"]])
+    title = [f"{find_problem(name).title}, n = {points['n'].iloc[0]}: each method at its best ℓ"]
+    return draw_errors(best, title, ["passes", "time_s"])
 
 
 def _draw_decays(sources: Sources) -> Figure:

@@ -11,7 +11,7 @@ import pandas as pd
 from rbk_cli.paper.methods import METHODS
 from rbk_cli.plotting.text import is_change
 from rbk_cli.reproduction.claims.evidence import FULL, NUMPY, TRIANGLE, Evidence, PlacedJudgement
-from rbk_cli.reproduction.claims.judge import Judgement, judge
+from rbk_cli.reproduction.claims.judge import LEAST_PROCESSES, Judgement, judge
 from rbk_cli.reproduction.claims.rules import (
     NOT_JUDGED,
     NOT_REPRODUCED,
@@ -23,7 +23,7 @@ from rbk_cli.reproduction.claims.rules import (
 from rbk_cli.reproduction.products import change, mean_by_ell
 from rbk_cli.reproduction.report.sources import Sources
 from rbk_cli.reproduction.report.wording import changes, count_verdicts
-from rbk_cli.reproduction.saved_tables import CORRECTED, UNCORRECTED, WHOLE_H
+from rbk_cli.reproduction.saved_tables import CORRECTED, SEEDS, UNCORRECTED, WHOLE_H
 
 Values = dict[str, Any]
 
@@ -42,11 +42,14 @@ class Finding:
     def outcome(self) -> str:
         return outcome([one.verdict for _, one in self.main])
 
+    def count(self, *verdicts: str) -> int:
+        return sum(one.verdict in verdicts for _, one in self.main)
+
     @property
     def counts(self) -> str:
         """Such as ``12 claims: 0 reproduced, 9 not reproduced, 3 inconclusive``."""
-        judged = {one.verdict for _, one in self.main} - {NOT_JUDGED, NOT_RUN}
-        none = f"0 {REPRODUCED}, " if judged and REPRODUCED not in judged else ""
+        judged = self.count(NOT_JUDGED, NOT_RUN) < len(self.main)
+        none = f"0 {REPRODUCED}, " if judged and not self.count(REPRODUCED) else ""
         return f"{len(self.main)} claims: {none}{count_verdicts(self.main)}"
 
 
@@ -63,9 +66,16 @@ def paper_findings(sources: Sources) -> dict[str, Finding]:
     return findings
 
 
-def _steps(_: Sources, claims: list[PlacedJudgement]) -> Values:
-    cases = percentages(claims, "steps")
+def _steps(sources: Sources, claims: list[PlacedJudgement]) -> Values:
+    cases, seeds = percentages(claims, "steps"), sources.study(SEEDS)
+    by_seed = [
+        change(one.claim, mean_by_ell(rows, "steps"))
+        for evidence, one in cases
+        for _, rows in seeds[seeds["problem"] == evidence.experiment.spec.name].groupby("seed")
+    ]
     return {
+        "seeds": seeds,
+        "by_seed": _amount(by_seed, "steps"),
         "paper": _paper(cases),
         "ours": _ours(cases or claims),
         "several_b": [one.several_b for one, _ in claims if one.experiment.has_random_b],
@@ -76,7 +86,9 @@ def _time(sources: Sources, claims: list[PlacedJudgement]) -> Values:
     cases = percentages(claims, "time_s")
     measured, predicted = {}, {}
     for kernel in (FULL, TRIANGLE):
-        if timed := [(e, one) for e, one in cases if e.kernel == kernel and e.full_size]:
+        if timed := [
+            (e, one) for e, one in cases if e.kernel == kernel and one.verdict != NOT_JUDGED
+        ]:
             measured[kernel] = _ours(timed)
         elif values := _predicted(sources, kernel):
             predicted[kernel] = changes(values)
@@ -101,7 +113,7 @@ def _predicted(sources: Sources, kernel: str) -> list[float]:
 
 def _ranking(sources: Sources, _: list[PlacedJudgement]) -> Values:
     complete = [one for one in sources.assessment.dense if one.complete]
-    timed = [one for one in complete if one.full_size]
+    timed = [one for one in complete if one.full_size and not one.crowded]
     column, noun = ("time_s", "time") if timed else ("steps", "steps")
     leads = [_classical_lead(one, column) for one in timed or complete]
     return {
@@ -193,7 +205,7 @@ def _networks(sources: Sources, claims: list[PlacedJudgement]) -> Values:
     return {
         "networks": networks,
         "on_whole_h": [one for one in networks if one["whole_h"]],
-        "unjudged": any(one.verdict == NOT_JUDGED for _, one in claims),
+        "too_few": any(evidence.process_count < LEAST_PROCESSES for evidence, _ in claims),
         "speedups": speedups,
     }
 

@@ -16,17 +16,15 @@ from mdit_py_plugins.anchors import anchors_plugin
 from rbk_cli.files.atomic import require_writable
 from rbk_cli.gallery.datasets import DATASETS
 from rbk_cli.plotting import text
-from rbk_cli.plotting.figures import FIGURES, write_group
+from rbk_cli.plotting.figures import FIGURES, update_folder
 from rbk_cli.plotting.style import plot_style, save_figure
-from rbk_cli.plotting.tables import five_number_table, outcomes
-from rbk_cli.reproduction import studies
+from rbk_cli.plotting.tables import outcomes
 from rbk_cli.reproduction.claims import judge, rules
 from rbk_cli.reproduction.claims.evidence import Assessment
 from rbk_cli.reproduction.report import tables, wording
 from rbk_cli.reproduction.report.figures import draw_figures
 from rbk_cli.reproduction.report.findings import paper_findings
 from rbk_cli.reproduction.report.sources import Sources, read_sources
-from rbk_cli.sweeps.plan import PAPER_BLOCK_SIZES
 from rbk_cli.sweeps.rivals.nystrom_cg import RANK_PER_ELL
 
 REPORT = "report.html"
@@ -62,8 +60,7 @@ def write_report(folder: Path) -> str:
     sources = read_sources(folder)
     require_writable(folder / FIGURES)
     require_writable(folder)
-    for group in sources.groups:
-        write_group(group, folder)
+    update_folder(sources.groups, folder)
     with plot_style():
         for name, figure in draw_figures(sources):
             save_figure(figure, folder / FIGURES / name)
@@ -84,11 +81,8 @@ def fill_template(sources: Sources) -> tuple[str, str]:
         "wording": wording,
         "rules": rules,
         "judge": judge,
-        "studies": studies,
         "table": text.table,
-        "five_number_table": five_number_table,
         "DATASETS": DATASETS,
-        "PAPER_BLOCK_SIZES": PAPER_BLOCK_SIZES,
         "RANK_PER_ELL": RANK_PER_ELL,
     }
     filled: Any = _TEMPLATES.get_template("report.md.jinja").make_module(names)

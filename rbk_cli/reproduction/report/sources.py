@@ -7,10 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from rbk_cli.errors import InputError
-from rbk_cli.gallery.registry import find_problem
-from rbk_cli.paper.methods import METHODS
 from rbk_cli.plotting.groups import Group, split_groups
-from rbk_cli.reproduction.claims.data import problem_labels
+from rbk_cli.plotting.series import with_contenders
 from rbk_cli.reproduction.claims.evidence import Assessment, assess
 from rbk_cli.reproduction.products import CostModel, cost_models, mean_by_ell
 from rbk_cli.reproduction.saved_tables import (
@@ -24,10 +22,7 @@ from rbk_cli.reproduction.saved_tables import (
 )
 from rbk_cli.reproduction.studies import RIVAL_PROBLEMS
 from rbk_cli.store.schema import Results, load_results
-from rbk_cli.sweeps.rivals.registry import NYSTROM_CG, SKETCHED
 
-CLASSICAL, SINGLE = "the classical method", "one reorthogonalized vector"
-RIVAL_NAMES = {SKETCHED: "sketched FOM", NYSTROM_CG: "Nyström CG"}
 EIGENVALUES = {
     "decay-uniform": "k/n (evenly spaced)",
     "decay-harmonic": "1/k",
@@ -69,13 +64,11 @@ class Sources:
 
     @cached_property
     def races(self) -> dict[str, pd.DataFrame]:
-        """By the problem's title: the rows of the study of rivals, with a column ``contender``."""
+        """By problem: the points of the study of rivals, for ``draw_errors``."""
         rows = self.study(RIVALS)
-        own = rows["reorth"].map({"none": CLASSICAL, "full": SINGLE})
-        names = own.where(rows["method"].isin(METHODS), rows["method"].map(RIVAL_NAMES))
-        rows = rows.assign(contender=names)
+        rows = rows.assign(passes=rows["steps"], point=rows["steps"])
         return {
-            problem_labels().get(name) or find_problem(name).title: race
+            name: with_contenders(race, ["tol"])
             for name in RIVAL_PROBLEMS
             if len(race := rows[rows["problem"] == name])
         }
@@ -84,7 +77,7 @@ class Sources:
 def read_sources(folder: Path) -> Sources:
     results, products = load_results(folder), PRODUCTS.load(folder)
     studies = STUDIES.load(folder)
-    assessment = assess(results.runs, studies)
+    assessment = assess(results.runs, studies, results.manifest["invocations"])
     if assessment.runs.empty:
         raise InputError(
             f"{folder} holds none of the paper's experiments with the paper's settings. "

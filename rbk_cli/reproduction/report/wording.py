@@ -90,10 +90,6 @@ def count_verdicts(claims: Iterable[PlacedJudgement]) -> str:
     return ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])
 
 
-def ell_headings(ells: Iterable[int]) -> list[str]:
-    return [f"ℓ = {ell}" for ell in ells]
-
-
 def listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 

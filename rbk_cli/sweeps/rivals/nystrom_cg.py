@@ -5,7 +5,7 @@ random columns gives t·A ≈ U·Λ·Uᴴ. The preconditioner shrinks those larg
 t·A + shift·I to the least of them, and leaves the rest of the space alone.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -27,8 +27,8 @@ def nystrom_cg(
     tol: float,
     rng: np.random.Generator,
     max_steps: int = 200,
-) -> np.ndarray:
-    """(t·A + shift·I)⁻¹b for a definite matrix, to a residual of ``tol``·‖b‖."""
+) -> Iterator[np.ndarray]:
+    """Iterates for (t·A + shift·I)⁻¹b with a definite matrix, up to a residual of ``tol``·‖b‖."""
     z = 1 / f(np.array([[1j]]))[0, 0]  # f is z ↦ 1/(t·z + shift), with both real
     t, shift, n = z.imag, z.real, len(b)
     Omega = rng.standard_normal((min(RANK_PER_ELL * ell, n), n)).T
@@ -38,7 +38,9 @@ def nystrom_cg(
     eigenvalues += max(sign * shift, 0)
     shrink = eigenvalues.min(initial=np.inf) / eigenvalues - 1
 
-    x, r, p, rho = np.zeros(n), b / norm(b), np.zeros(n), 1.0
+    size = norm(b)
+    x, r, p, rho = np.zeros(n), b / size, np.zeros(n), 1.0
+    yield x
     for _ in range(max_steps - 1):
         if norm(r) <= tol:
             break
@@ -49,8 +51,8 @@ def nystrom_cg(
         curvature = np.vdot(p, w).real
         if not sign * curvature > 0:
             raise NotDefinite("t·A + shift·I is not definite.")
-        x, r = x + rho / curvature * p, r - rho / curvature * w
-    return x * norm(b)
+        x, r = x + size * rho / curvature * p, r - rho / curvature * w
+        yield x
 
 
 def _nystrom(Omega: np.ndarray, Y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

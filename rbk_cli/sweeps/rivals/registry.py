@@ -11,8 +11,8 @@ from rbk_cli.gallery.build import build_problem
 from rbk_cli.gallery.generators import random_stream
 from rbk_cli.gallery.registry import ProblemSpec
 from rbk_cli.kernels.operator import as_operator
+from rbk_cli.sweeps.counted import CountedOperator
 from rbk_cli.sweeps.guests import Call, Guest
-from rbk_cli.sweeps.peers import CountedOperator
 from rbk_cli.sweeps.rivals.nystrom_cg import NotDefinite, nystrom_cg
 from rbk_cli.sweeps.rivals.sketched import sketched
 from rbk_cli.user_code import user_errors
@@ -22,9 +22,7 @@ _PROBE_TOL = 1e-8  # far below the share of any one eigenvector in a random vect
 _PROBE_STEPS = 1000  # more than a sweep's solves take by default
 
 
-def _prepare(
-    method: Callable[..., np.ndarray], A: CountedOperator, call: Call
-) -> Callable[[], Any]:
+def _prepare(method: Callable[..., Any], A: CountedOperator, call: Call) -> Callable[[], Any]:
     return partial(method, A, call.b, call.f, call.ell, call.tol, call.rng, call.max_steps)
 
 
@@ -65,7 +63,10 @@ def _seems_definite(spec: ProblemSpec, seed: int) -> bool:
     A, b = CountedOperator(op, hermitian=True), rng.standard_normal(spec.n)
     with np.errstate(all="ignore"), user_errors(spec.name):
         try:
-            nystrom_cg(A, b, lambda z: 1 / (t * z + shift), 1, _PROBE_TOL, rng, _PROBE_STEPS)
+            for _ in nystrom_cg(
+                A, b, lambda z: 1 / (t * z + shift), 1, _PROBE_TOL, rng, _PROBE_STEPS
+            ):
+                pass
         except NotDefinite:
             return False
     return True

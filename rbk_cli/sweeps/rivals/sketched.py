@@ -6,7 +6,7 @@ orthonormal. A random embedding S stands in for the inner product. With S·V = Q
     f(A)b ≈ V·R⁻¹·f(Qᴴ·S·A·V·R⁻¹)·Qᴴ·S·b.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ def sketched(
     tol: float,
     rng: np.random.Generator,
     max_steps: int = 200,
-) -> np.ndarray:
+) -> Iterator[Callable[[], np.ndarray]]:
     """Ends when a step changes the sketch of x by at most ``tol``, or at the rounding floor."""
     n = len(b)
     W = np.column_stack([b, rng.standard_normal((ell - 1, n)).T])
@@ -60,10 +60,10 @@ def sketched(
         z = f(M) @ (R[:, : V[0].shape[1]] @ (V[0].conj().T @ b))
         changes.append(norm(z - R[:, : len(y)] @ y) / norm(z) if z.any() else np.inf)
         y = solve_triangular(R, z)
+        yield lambda y=y: np.hstack(V) @ y  # type: ignore[misc]
         stuck = min(changes) < _HIGHEST_FLOOR and np.argmin(changes) + _PATIENCE < len(changes)
         if changes[-1] <= tol or stuck:
             break
-    return np.hstack(V) @ y
 
 
 def _embedding(rows: int, n: int, rng: np.random.Generator) -> csc_array:

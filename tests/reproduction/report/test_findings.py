@@ -31,14 +31,14 @@ def findings(tmp_path, save):
     ("verdicts", "words"),
     [
         (["reproduced"], "Holds"),
-        (["reproduced", "direction only"], "Holds, though not always by the paper's amount"),
+        (["reproduced", "direction only"], "Holds in part"),
         (["reproduced", "not reproduced"], "Holds in part"),
         (["reproduced", "inconclusive"], "Holds in part"),
-        (["reproduced", "not judged"], "Holds, as far as judged here"),
-        (["not reproduced"], "Does not hold"),
-        (["not reproduced", "inconclusive"], "Fails in part, and the rest is too close to call"),
-        (["not reproduced", "not reproduced", "inconclusive"], "Does not hold"),
-        (["not reproduced", "not reproduced", "reproduced"], "Mostly fails"),
+        (["reproduced", "not judged"], "Holds in part"),
+        (["not reproduced"], "Fails"),
+        (["not reproduced", "inconclusive"], "Fails in part"),
+        (["not reproduced", "not reproduced", "inconclusive"], "Fails"),
+        (["not reproduced", "not reproduced", "reproduced"], "Fails"),
         (["inconclusive"], "Too close to call"),
         (["not judged", "not run"], "Not judged"),
         (["not run"], "Not run"),
@@ -57,7 +57,7 @@ def test_a_saving_larger_than_the_papers_reads_as_one(findings, made_up):
 
 def test_a_loss_reads_as_one(findings, made_up):
     found = findings(made_up(time_s=lambda rows: rows["ell"] * (2 + (rows["method"] == "rcbl"))))
-    assert found["time"].outcome.startswith("Does not hold")
+    assert found["time"].outcome.startswith("Fails")
     assert found["time"].facts["measured"] == {"full": "650% to 1400% more time"}
     assert found["ranking"].facts == {
         "noun": "time",
@@ -108,7 +108,7 @@ def test_a_finding_is_judged_by_its_main_statement(findings, made_up):
     found = findings(*(made_up(one.spec.name) for one in paper_experiments()[:6]))
     gains, ranking = found["other-blocks"], found["ranking"]
     assert "reproduced" in {one.verdict for _, one in gains.asides}
-    assert gains.outcome == "Does not hold"
+    assert gains.outcome == "Fails"
     assert gains.counts == "12 claims: 0 reproduced, 12 not reproduced"
     assert "not reproduced" in {one.verdict for _, one in ranking.asides}
     assert (ranking.outcome, ranking.counts) == ("Holds", "8 claims: 8 reproduced")
@@ -126,7 +126,7 @@ def test_the_share_without_our_correction_stands_beside_the_share_with_it(findin
 
 @pytest.mark.parametrize(
     ("factor", "outcome", "ours"),
-    [(0.5, "Holds", "50% less"), (1, "Too close", "no change"), (2, "Does not hold", "100% more")],
+    [(0.5, "Holds", "50% less"), (1, "Too close", "no change"), (2, "Fails", "100% more")],
 )
 def test_the_networks_go_either_way(findings, made_up, processes, factor, outcome, ours):
     def times(rows):

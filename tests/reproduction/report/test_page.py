@@ -1,4 +1,5 @@
 import html
+import json
 import re
 
 import pandas as pd
@@ -6,7 +7,7 @@ import pytest
 
 from rbk_cli.plotting.text import escaped, table
 from rbk_cli.reproduction.report import tables
-from rbk_cli.reproduction.report.page import as_html
+from rbk_cli.reproduction.report.page import as_html, fill_template
 from rbk_cli.reproduction.report.sources import read_sources
 from rbk_cli.reproduction.saved_tables import PRODUCTS, STEPS
 from rbk_cli.sweeps.plan import PAPER_BLOCK_SIZES as ELLS
@@ -74,22 +75,25 @@ def test_claims_csv_has_the_papers_value_ours_and_the_verdict(folder):
 
 
 def test_times_are_predicted_from_this_machines_products(sources):
-    kernels = {one["name"]: one for one in tables.cost(sources)["kernels"]}
-    assert kernels["Full product"]["factors"] == pytest.approx([2.5 / 1.1])
-    assert [one["wins"] for one in kernels.values()] == [1, 0, 0]
-    checked = tables.prediction(sources)  # from 5 steps at ℓ = 15, where the solves took 6
-    assert list(checked["misses"]) == pytest.approx([100 * 2.5 / (20 * 1.1)], abs=0.5)
+    assert tables.cost_of_15(sources)["Full product"] == pytest.approx([2.5 / 1.1])
+    [(_, full, _, numpy)] = tables.best_block_sizes(sources)
+    assert full.startswith("5<") and numpy.startswith("1<")
 
 
 def test_the_studies_are_set_beside_the_papers_runs(sources):
-    assert tables.single_vector(sources)["steps"] == "0.60 to 1.0"
-    assert tables.reorthogonalization(sources)["steps"] == "0.75"
+    assert tables.reorthogonalization(sources) == [0.75]
     assert tables.decay(sources)["savings"] == {"1/k": "25% fewer"}
-    assert tables.seeds(sources)[0][-1] == "78% fewer"  # 5 steps for a mean of 22.5
 
 
-def test_a_space_that_ran_out_in_an_old_folder_is_not_converged(sources):
-    assert tables.random_start(sources)["exhausted"] == 15
+def test_times_from_a_crowded_machine_are_not_judged(tmp_path, made_up, save):
+    manifest = save(tmp_path, made_up()) / "manifest.json"
+    crowded = {"invocations": {"inv-a": {"crowded": {"shaw": 0.8}}}}
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | crowded))
+    sources = read_sources(tmp_path)
+    judged = [one for _, one in sources.assessment.claims if one.ours]
+    assert {one.claim.measure for one in judged if one.verdict == "not judged"} == {"time_s"}
+    assert all(one.verdict == "not judged" for one in judged if one.claim.measure == "time_s")
+    assert all("Other work took the cores" in text for text in fill_template(sources))
 
 
 def test_the_twins_have_the_same_pictures_and_the_page_needs_nothing_else(folder, markdown):

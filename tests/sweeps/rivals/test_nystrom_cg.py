@@ -20,7 +20,8 @@ def error(A, t, shift, ell, scale=1):
 
     b = scale * np.random.default_rng(1).standard_normal(len(A))
     counted = CountedOperator(as_operator(A))
-    x, exact = nystrom_cg(counted, b, f, ell, 1e-12, np.random.default_rng(2)), f(A) @ b
+    *_, x = nystrom_cg(counted, b, f, ell, 1e-12, np.random.default_rng(2))
+    exact = f(A) @ b
     return sl.norm(x - exact) / sl.norm(exact), counted.passes
 
 

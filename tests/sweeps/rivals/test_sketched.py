@@ -10,7 +10,8 @@ from rbk_cli.sweeps.rivals.sketched import sketched
 
 def error(A, b, f, ell, tol=1e-11):
     counted = CountedOperator(as_operator(A))
-    x, exact = sketched(counted, b, f, ell, tol, np.random.default_rng(9)), f(A) @ b
+    *_, last = sketched(counted, b, f, ell, tol, np.random.default_rng(9))
+    x, exact = last(), f(A) @ b
     return sl.norm(x - exact) / sl.norm(exact), counted.passes
 
 
