@@ -2,7 +2,7 @@ PYTHON ?= python3
 SIZE ?= ci
 BIN := .venv/bin
 
-.PHONY: reproduce expected findings test lint docs campaign regret bench clean
+.PHONY: reproduce expected findings test lint docs campaign traces regret bench clean
 
 # SIZE=paper uses the paper's sizes. STRICT=1 fails on a missing table or a changed verdict.
 reproduce: .venv/.base
@@ -37,6 +37,10 @@ docs: .venv/.docs
 # ARGS=--help shows how to pick a family, a route or seeds.
 campaign: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m campaign $(ARGS)
+
+# The same for the intervals of funm_trace.
+traces: .venv/.dev
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m campaign.traces $(ARGS)
 
 # How much slower route="auto" is than the best named route. It needs an idle machine.
 regret: .venv/.dev

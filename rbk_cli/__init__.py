@@ -14,19 +14,24 @@ if TYPE_CHECKING:
     from rbk_cli.functions.callables import scalar_function
     from rbk_cli.solver.api import block_krylov, funm_multiply
     from rbk_cli.solver.outcome import ConvergenceWarning, Result
+    from rbk_cli.spectra.api import funm_diagonal, funm_trace
     from rbk_cli.sweeps.api import load_results, sweep
 
 __all__ = [
     "ConvergenceWarning",
     "Result",
     "block_krylov",
+    "funm_diagonal",
     "funm_multiply",
+    "funm_trace",
     "load_results",
     "read_matrix",
     "scalar_function",
     "sweep",
 ]
 _HOMES = {
+    "funm_diagonal": "spectra.api",
+    "funm_trace": "spectra.api",
     "load_results": "sweeps.api",
     "read_matrix": "files.matrix",
     "scalar_function": "functions.callables",

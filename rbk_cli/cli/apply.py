@@ -1,38 +1,11 @@
 """``rbk apply``: its flags. ``apply_job`` does the work, so that the help loads no solver."""
 
-import cmath
-from pathlib import Path
 from typing import Any
 
 import click
 
-from rbk_cli.cli.options import columns_option, transpose_option, weight_option
+from rbk_cli.cli.options import function_of_matrix_options, tol_option, transpose_option
 from rbk_cli.solver.names import ACCURACIES, ROUTES
-
-
-def _number(ctx: click.Context, option: click.Parameter, text: str) -> complex:
-    from rbk_cli.files.text.numbers import parse_number
-
-    value = parse_number(text)
-    if value is None or not cmath.isfinite(value):
-        raise click.BadParameter(f"{text!r} is not a finite number such as 0.5, -5i or 1+2j.")
-    return value
-
-
-def _numbers(ctx: click.Context, option: click.Parameter, text: str) -> list[complex]:
-    return [_number(ctx, option, part) for part in text.split(",")]
-
-
-def _shift(ctx: click.Context, option: click.Parameter, text: str) -> complex:
-    if "," in text:
-        raise click.BadParameter(f"{text!r} is not one number such as 0.5. Only --t takes a list.")
-    return _number(ctx, option, text)
-
-
-def _tolerance(ctx: click.Context, option: click.Parameter, value: float) -> float:
-    if not 0 < value < 1:
-        raise click.BadParameter(f"{value} is not between 0 and 1.")
-    return value
 
 
 def _block_size(ctx: click.Context, option: click.Parameter, text: str) -> int | str:
@@ -44,42 +17,16 @@ def _block_size(ctx: click.Context, option: click.Parameter, text: str) -> int |
 
 
 @click.command(context_settings={"show_default": True})
-@click.argument("matrix")
-@click.option(
-    "--function",
-    required=True,
-    metavar="F",
-    help="A name such as exp, sqrt or pow:-0.3; a wrong name lists them all. Or FILE.py:NAME, "
-    "a function of your own on an array of eigenvalues.",
-)
+@function_of_matrix_options
 @click.option(
     "--rhs",
     default="ones",
     metavar="ones|random|node:NAME|FILE",
     help="The vector b. ones has every entry 1; node:NAME has 1 at that node and 0 elsewhere. "
-    "A file may have several columns, and node labels.",
+    "A file may have several columns, and node labels. With --operator gram it is the data c, "
+    "and b = Mᵀc.",
 )
-@click.option(
-    "--t",
-    default="1",
-    metavar="T[,T]",
-    callback=_numbers,
-    help="The factor on A, such as -0.5 or -5i. Several give a column each.",
-)
-@click.option("--shift", default="0", metavar="S", callback=_shift, help="Adds S·I to t·A.")
-@click.option("--undirected", is_flag=True, help="Read a graph's edges as going both ways.")
-@columns_option
-@weight_option
 @transpose_option
-@click.option(
-    "--operator",
-    type=click.Choice(
-        ["adjacency", "laplacian", "normalized-laplacian", "gram"], case_sensitive=False
-    ),
-    default="adjacency",
-    help="Which matrix is A. adjacency is the one in the file. gram is MᵀM for a matrix M of any "
-    "shape; --rhs is then the data c, and b = Mᵀc.",
-)
 @click.option(
     "--accuracy",
     type=click.Choice(ACCURACIES, case_sensitive=False),
@@ -95,22 +42,6 @@ def _block_size(ctx: click.Context, option: click.Parameter, text: str) -> int |
     help="Keep the K rows that are largest in the first column.",
 )
 @click.option(
-    "--encoding", metavar="NAME", help="The code page of files not in Unicode, such as cp1251."
-)
-@click.option(
-    "--format",
-    metavar="FORMAT",
-    help="mtx, mat, npy, npz, csv (a dense matrix), edges, gml, graphml, gexf or pajek. "
-    "By default it is detected.",
-)
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(path_type=Path, readable=False),
-    metavar="FILE",
-    help="A .csv, .npy, .mtx or .mat file. Without it, CSV goes to standard output.",
-)
-@click.option(
     "--route",
     type=click.Choice(["auto", *ROUTES], case_sensitive=False),
     default="auto",
@@ -124,23 +55,10 @@ def _block_size(ctx: click.Context, option: click.Parameter, text: str) -> int |
     help="rcba, rgba or rlba; for a Hermitian matrix also rcbl, rgbl or rlbl.",
 )
 @click.option("--ell", default="auto", metavar="L", callback=_block_size, help="The block size.")
-@click.option(
-    "--tol",
-    default=1e-10,
-    callback=_tolerance,
-    metavar="TOL",
-    help="A converged result has a relative error of at most 100 × TOL.",
-)
+@tol_option(1e-10, "A converged result has a relative error of at most 100 × TOL.")
 @click.option("--max-steps", type=click.IntRange(1), metavar="Q", help="Stop after Q steps.")
 @click.option(
     "--max-basis", type=click.IntRange(1), metavar="M", help="Store at most M basis vectors."
-)
-@click.option(
-    "--seed",
-    type=click.IntRange(0),
-    default=0,
-    metavar="SEED",
-    help="Seeds the random columns and --rhs random.",
 )
 @click.option("-v", "--verbose", is_flag=True, help="Say why each route is taken or left.")
 def apply(**flags: Any) -> None:

@@ -11,7 +11,17 @@ from rbk_cli.errors import InputError, RunError
 from rbk_cli.memory import start_blas_within_limit
 from rbk_cli.version import __version__
 
-COMMANDS = ("run", "figures", "reproduce", "report", "apply", "problems", "bench")
+COMMANDS = (
+    "run",
+    "figures",
+    "reproduce",
+    "report",
+    "apply",
+    "trace",
+    "diagonal",
+    "problems",
+    "bench",
+)
 _INTERRUPTED = {
     "run": "Interrupted. Finished solves are saved. To go on, repeat the command with --resume.",
     "reproduce": "Interrupted. Finished solves are saved; the same command resumes.",

@@ -47,11 +47,13 @@ from rbk_cli.kernels import KERNELS
 @click.option(
     "--n",
     metavar="N[,N]",
+    multiple=True,
     help="Sizes of a generated problem, such as 512 or 512,1024.  [default: the problem's]",
 )
 @click.option(
     "--tol",
     metavar="T[,T]",
+    multiple=True,
     help="Stop when the relative difference between iterations (RDBI) is this small.  "
     "[default: the problem's]",
 )
@@ -64,22 +66,26 @@ from rbk_cli.kernels import KERNELS
 @click.option(
     "--function",
     metavar="F|FILE.py:NAME[,...]",
+    multiple=True,
     help="A name such as exp, sqrt or pow:-0.3 (a wrong name lists them all), or your function "
     "of an array of eigenvalues.  [default: the problem's]",
 )
 @click.option(
     "--t",
     metavar="T[,T]",
+    multiple=True,
     help="The t in f(t*A + shift*I), such as -0.5, -2j or 1+2i.  [default: the problem's]",
 )
 @click.option(
     "--shift",
     metavar="S[,S]",
+    multiple=True,
     help="The shift in f(t*A + shift*I), real or complex.  [default: the problem's]",
 )
 @click.option(
     "--rhs",
     metavar="B[,B]",
+    multiple=True,
     help="The vector b: ones, which has norm 1 as in the paper; random; node:NAME; a file; or for "
     "an integral equation, its data with noise, as in noisy:0.05.  [default: the problem's]",
 )
@@ -96,11 +102,13 @@ from rbk_cli.kernels import KERNELS
 @click.option(
     "--reorth",
     metavar="none|full",
+    multiple=True,
     help="full orthogonalizes each block a second time, against the whole basis.  [default: none]",
 )
 @click.option(
     "--kernel",
     metavar="|".join(KERNELS),
+    multiple=True,
     help="The product with A. full is rbk's own, and reads all of A at every block size, which "
     "suits a comparison with the paper. tuned reads one triangle of a symmetric A where that is "
     "faster, as funm_multiply does. blas is NumPy's or SciPy's.  [default: full]",
@@ -108,6 +116,7 @@ from rbk_cli.kernels import KERNELS
 @click.option(
     "--start",
     metavar="with-b|random",
+    multiple=True,
     help="Whether the first block holds b. Only rcbl and rcba can start without it, so --method "
     "all then means one of those. Without b, RDBI can settle on a wholly wrong x: read the true "
     "error.  [default: with-b]",
@@ -159,8 +168,9 @@ def run(
     """
     from rbk_cli.sweeps.config import load_config
 
-    for name in ("problem", "method", "ell"):
-        flags[name] = ",".join(flags[name]) if flags[name] else None
+    for name, value in flags.items():
+        if isinstance(value, tuple):  # a flag that takes a list may be repeated too
+            flags[name] = ",".join(value) if value else None
     sweep = load_config(config, **flags)
 
     from rbk_cli.store.overview import describe_runs

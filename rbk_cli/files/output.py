@@ -38,6 +38,13 @@ class Solution:
         names = [side + time for time in times for side in sides]
         return names, np.moveaxis(x, 0, 1).reshape(x.shape[1], len(names))
 
+    def real_columns(self) -> tuple[list[str], np.ndarray]:
+        names, values = self.columns()
+        if not np.iscomplexobj(values):
+            return names, values
+        names = [f"{name}_{part}" for name in names for part in ("real", "imag")]
+        return names, np.ascontiguousarray(values, complex).view(float)
+
     def largest(self, count: int) -> np.ndarray:
         """The rows with the largest values in the first column, in order; by modulus if complex."""
         first = self.columns()[1][:, 0]
@@ -47,10 +54,26 @@ class Solution:
 
     def only(self, rows: np.ndarray) -> "Solution":
         axis = int(len(self.t) > 1)
-        labels = row_numbers(self.x.shape[axis]) if self.labels is None else self.labels
-        if isinstance(labels, IntegerLabels):
-            return Solution(self.x.take(rows, axis), self.t, IntegerLabels(labels.ids[rows]))
-        return Solution(self.x.take(rows, axis), self.t, [labels[row] for row in rows])
+        labels = labels_of(self.labels, self.x.shape[axis], rows)
+        return Solution(self.x.take(rows, axis), self.t, labels)
+
+
+class Traces(Solution):
+    """x has a row for each t: that t, the trace and its error."""
+
+    def columns(self) -> tuple[list[str], np.ndarray]:
+        return ["t", "trace", "error"], self.x
+
+    def real_columns(self) -> tuple[list[str], np.ndarray]:
+        names, values = super().real_columns()
+        return ([*names[:4], "error"], values[:, :5]) if len(names) > 3 else (names, values)
+
+
+def labels_of(labels: Sequence[str] | None, n: int, rows: np.ndarray) -> Sequence[str]:
+    labels = row_numbers(n) if labels is None else labels
+    if isinstance(labels, IntegerLabels):
+        return IntegerLabels(labels.ids[rows])
+    return [labels[row] for row in rows]
 
 
 def check_output(path: Path, inputs: Iterable[str]) -> None:
@@ -82,10 +105,7 @@ def write_solution(path: Path, solution: Solution) -> None:
 
 def write_csv(file: BinaryIO, solution: Solution) -> None:
     """UTF-8, with every digit. A complex column becomes two, so that spreadsheets can read it."""
-    names, values = solution.columns()
-    if np.iscomplexobj(values):
-        names = [f"{name}_{part}" for name in names for part in ("real", "imag")]
-        values = np.ascontiguousarray(values, complex).view(float)
+    names, values = solution.real_columns()
     labels = solution.labels
     file.write((",".join(["node"] * (labels is not None) + names) + "\n").encode())
     step = max(1, _CELLS_AT_ONCE // len(names))

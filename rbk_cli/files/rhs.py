@@ -65,10 +65,14 @@ def named_node(rhs: object) -> str | None:
 
 
 def unit_vector(name: str, n: int, labels: Sequence[str] | None) -> np.ndarray:
-    """1 at the node with this label, or else in the row with this number from 1."""
+    return np.eye(1, n, row_of(name, n, labels))[0]
+
+
+def row_of(name: str, n: int, labels: Sequence[str] | None) -> int:
+    """Of the node with this label, or else of the row with this number from 1."""
     names = (row_numbers(n) if labels is None else labels)[:]
     if (row := match_labels([name], names)[0]) is not None:
-        return np.eye(1, n, row)[0]
+        return row
     if labels is None:
         raise InputError(f"the matrix has no labels, so give a row from 1 to {n}, not {name!r}.")
     alike = get_close_matches(name, names[:_MOST_COMPARED], n=1)

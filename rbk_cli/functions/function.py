@@ -49,6 +49,10 @@ class Function:
         return self.is_phi and not self.phi_order
 
     @property
+    def is_log(self) -> bool:
+        return self.known and self.name == "log"
+
+    @property
     def underflows(self) -> bool:
         """A value of 0 may stand for one that is too small to represent."""
         return self.is_exp or self.steep or not self.known

@@ -132,6 +132,11 @@ def find_function(f: FunctionLike) -> Function:
         if (order := int(found[1])) > _HIGHEST_PHI:
             raise InputError(f"the order of phi may be at most {_HIGHEST_PHI}, not {order}.")
         return _phi(order)
+    if re.fullmatch("s?log[-_ ]?det", name):
+        raise InputError(
+            "the log-determinant is the trace of the logarithm. "
+            'Use `rbk trace FILE --function log`, or funm_trace("log", A).'
+        )
     raise unknown_name("function", f, FUNCTION_NAMES)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from tqdm import tqdm
 
-from rbk_cli.errors import InputError, RunError
+from rbk_cli.errors import RunError
 from rbk_cli.gallery.datasets import DATASETS, fetch
 from rbk_cli.gallery.equation import Equation
 from rbk_cli.gallery.generators import Matrix, random_stream
@@ -21,7 +21,6 @@ from rbk_cli.memory import require_memory
 from rbk_cli.user_code import user_errors
 
 _ROUNDING = 1e-8  # by which a problem may differ when another machine builds it
-_ANOTHER_PROBLEM = 1e-2  # a user's x this far from our reference solves something else
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +78,12 @@ def build_problem(
     problem = Problem(A, b, found.x, found.kind, 0.0 if found.x is None else found.resolution)
     if inputs.x is None:
         return problem
-    if (gap := problem.relative_error(inputs.x)) > _ANOTHER_PROBLEM:
-        raise InputError(
-            f"{spec.name} returns an x that is not {formula(spec.function, spec.t, spec.shift)}b: "
-            f"their relative difference is {gap:.1e}. Check f, t and the shift, or leave out x."
+    if (gap := problem.relative_error(inputs.x)) > _ROUNDING:
+        solved = formula(spec.function, spec.t, spec.shift)
+        tqdm.write(
+            f"{spec.name}: its x differs from {solved}b by {gap:.1e}. Errors are measured against "
+            "its x, so that much of them is not the methods' doing.",
+            file=sys.stderr,
         )
     return Problem(A, b, inputs.x, "the problem's own")
 

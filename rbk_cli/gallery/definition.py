@@ -162,5 +162,5 @@ def _noisy(text: str) -> str:
     """``noisy:LEVEL`` in one spelling."""
     with suppress(ValueError):
         if 0 <= (level := float(text.partition(":")[2])) < math.inf:
-            return "noisy" if level == NOISE_LEVEL else f"noisy:{level + 0.0!r}"
+            return f"noisy:{level + 0.0!r}"
     raise values.invalid("the level of noise", "a number from 0, as in noisy:0.05 for 5%", text)

@@ -1,11 +1,13 @@
 """One interface for every kind of A."""
 
+from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
 from rbk_cli.errors import unknown_name
 from rbk_cli.kernels import KERNELS
@@ -74,6 +76,8 @@ def as_operator(
     """
     if kernel not in KERNELS:
         raise unknown_name("kernel", kernel, KERNELS)
+    if isinstance(A, Operator):
+        return A
     kind, n = kind_of(A), A.shape[0]
     if kind == "implicit":
         return _implicit_operator(as_linear_operator(A), kernel, reused)
@@ -81,6 +85,16 @@ def as_operator(
     product = stored_product(A, hermitian, kernel, reused)
     streamed = kind == "disk" or (kind == "dense" and worth_compiling(A))
     return Operator(A, kind, A.nnz + n if kind == "sparse" else n * n, product, streamed)
+
+
+def derived(op: Operator, multiply: Callable[[np.ndarray], np.ndarray]) -> Operator:
+    """A Hermitian operator that ``multiply`` applies to rows, for about one product with ``op``."""
+
+    def product(X: np.ndarray, out: np.ndarray) -> None:
+        out[:] = multiply(X)
+
+    matrix = LinearOperator((op.n, op.n), lambda x: multiply(x[np.newaxis])[0], dtype=op.dtype)
+    return Operator(matrix, "implicit", op.entries, product, op.streamed, hermitian=True)
 
 
 def _implicit_operator(A: Any, kernel: str, reused: bool) -> Operator:

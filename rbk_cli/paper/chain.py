@@ -94,6 +94,16 @@ class Chain:
             self._V[row] = vector
         self.forgotten = self.needed_from
 
+    def forget_entries(self) -> None:
+        """After ``forget``: drop the old part of H too, and count from the first stored vector."""
+        first, stop = self.forgotten, self.head.stop
+        kept = self.entries[first:stop, first:stop].copy()
+        self.entries[:stop, :stop] = 0
+        self.entries[: len(kept), : len(kept)] = kept
+        self.edges = [edge - first for edge in self.edges if edge >= first]
+        self.m, self.forgotten = self.m - first, 0
+        self.previous, self.head = slice(0, self.m), slice(self.m, self.m + self.width)
+
 
 class Stack(Chain):
     """Chains of width one in shared arrays, so that one step of the recurrence advances them all.

@@ -3,12 +3,13 @@
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
-from itertools import cycle
+from itertools import cycle, product
 from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from rbk_cli.plotting.groups import ordered_methods, title_lines
@@ -20,14 +21,14 @@ from rbk_cli.store.schema import NO_BLOCK_SIZE
 _LINE_STYLES = ("-", "--", ":")  # one for each block size that a method shows
 _MARKER_SIZES = (3.5, 5, 6.5)  # likewise, since a curve may be a single point
 _HOLLOW: Look = {"ls": "None", "mfc": "w", "label": None}
-_MOST_SIZE_TICKS, _MOST_MARKERS = 8, 12
-_LETTERS_IN_A_LINE, _LETTERS_IN_THE_LEGEND = 95, 96
+_MOST_SIZE_TICKS, _MOST_MARKERS, _MOST_COLUMNS = 8, 12, 3
+_LETTERS_IN_A_LINE, _LETTERS_IN_THE_LEGEND = 85, 82
 _COSTS = {"passes": "Passes over $A$", "time_s": "Time (s)"}
 _MEASURES = {"steps": "Median steps", "time_s": "Median time (s)", "rel_error": "Median true error"}
 
 
 def draw_time_against_n(series: Series) -> Figure:
-    solved = series.solved
+    solved = _each_posed_apart(series.solved)
     figure, (axes,) = _frame(1)
     least = solved.groupby("n")["rel_error"].transform("min").clip(lower=solved["tol"])
     missed = (solved["status"] == "max_steps") | (solved["rel_error"] > ERROR_MARGIN * least)
@@ -54,24 +55,26 @@ def draw_errors_of(series: Series, cost: str) -> Figure:
 
 
 def draw_errors(points: pd.DataFrame, title: Sequence[str], costs: Sequence[str]) -> Figure:
-    """A panel of the true error against each of ``costs``, from ``error_points``."""
-    figure, panels = _frame(len(costs))
+    """From ``error_points``: a panel for each of ``costs``, and each problem that a list poses."""
+    problems = list(dict.fromkeys(points["posed"]))
+    figure, panels = _frame(len(costs) * len(problems))
     floor, ceiling = decades(points["rel_error"])
-    for axes, cost in zip(panels, costs, strict=True):
+    for axes, (posed, cost) in zip(panels, product(problems, costs), strict=True):
         for rows, look in _curves(points):
-            curve = rows.groupby("point")[[cost, "rel_error"]].median()
-            marks = math.ceil(len(curve) / _MOST_MARKERS)
+            curve = rows[rows["posed"] == posed].groupby("point")[[cost, "rel_error"]].median()
+            marks = slice(-1, None, -1 - len(curve) // _MOST_MARKERS) if len(curve) else None
             errors = curve["rel_error"].clip(lower=floor)
-            axes.plot(curve[cost], errors, clip_on=False, markevery=slice(-1, None, -marks), **look)
-        axes.set(xlabel=_COSTS[cost], yscale="log", ylim=(floor, ceiling))
+            axes.plot(curve[cost], errors, clip_on=False, markevery=marks, **look)
+        axes.set(title=literal(posed), xlabel=_COSTS[cost], yscale="log", ylim=(floor, ceiling))
         axes.set_yticks([], minor=True)
         if cost == "time_s":
             axes.set_xscale("log")
-            _label_times(axes.xaxis)
+            _label_times(axes.xaxis, few=len(panels) > 2)
         else:
             axes.set_xlim(left=0)
-            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    panels[0].set_ylabel("True error")
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    for axes in panels[::_MOST_COLUMNS]:
+        axes.set_ylabel("True error")
     notes = ["Medians over the runs. Lower and further left is better.", *_note_on_sizes(points)]
     if len(tols := set(points.loc[points["point"] < 0, "tol"])) > 1:
         notes.append(
@@ -86,14 +89,14 @@ def draw_errors(points: pd.DataFrame, title: Sequence[str], costs: Sequence[str]
 
 def draw_overlay(series: Series) -> Figure:
     """Steps, time and error against ℓ. A method without a block size is a horizontal line."""
-    solved = series.solved
+    solved = _each_posed_apart(series.solved)
     measures = [name for name in _MEASURES if solved[name].notna().any()]
     figure, panels = _frame(len(measures))
     for axes, measure in zip(panels, measures, strict=True):
         for rows, look in _contenders(solved):
             curve = rows.groupby("ell")[measure].median()
             if NO_BLOCK_SIZE in curve:
-                axes.axhline(curve.iloc[0], color=look["color"], label=look["label"], ls="--")
+                axes.axhline(curve.iloc[0], **look, ls="--", markevery=[1], clip_on=False)
             else:
                 axes.plot(curve, **look)
         axes.set(xlabel=r"Block size $\ell$", ylabel=_MEASURES[measure])
@@ -106,6 +109,10 @@ def draw_overlay(series: Series) -> Figure:
     unblocked = (solved["ell"] == NO_BLOCK_SIZE).any()
     notes = ["Dashed: a method without a block size."] if unblocked else []
     return _finished(figure, title_lines(series.first, series.solves), notes)
+
+
+def _each_posed_apart(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(contender=(rows["contender"] + ", " + rows["posed"]).str.removesuffix(", "))
 
 
 def _contenders(rows: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Look]]:
@@ -140,15 +147,17 @@ def _note_on_sizes(rows: pd.DataFrame) -> list[str]:
     return ["Block sizes: the smallest, fastest and largest."] if thinned else []
 
 
-def _frame(panels: int) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(WIDTH if panels > 1 else 0.8 * WIDTH, 3.1 if panels > 1 else 3.7))
-    return figure, list(figure.subplots(1, panels, squeeze=False)[0])
+def _frame(count: int) -> tuple[Figure, list[Axes]]:
+    rows, columns = math.ceil(count / _MOST_COLUMNS), min(count, _MOST_COLUMNS)
+    figure = Figure(figsize=(WIDTH, 0.8 + 2.3 * rows) if count > 1 else (0.8 * WIDTH, 3.7))
+    return figure, [figure.add_subplot(rows, columns, 1 + place) for place in range(count)]
 
 
-def _label_times(axis: Any) -> None:
+def _label_times(axis: Any, few: bool = False) -> None:
     """Times often span less than a decade, where powers of ten alone would leave no label."""
     low, high = axis.get_view_interval()
-    steps = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
+    span = (high / low) ** (2 if few else 1)
+    steps = (1,) if span > 100 else (1, 2, 5) if span > 5 else range(1, 10)
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(NullFormatter())
@@ -161,7 +170,7 @@ def _finished(figure: Figure, title: Sequence[str], notes: list[str]) -> Figure:
     legend = figure.legend(
         handles=curves, loc="outside lower center", ncols=columns, handlelength=3, fontsize=7
     )
-    legend.set_title(textwrap.fill(" ".join(notes), _LETTERS_IN_A_LINE), {"size": 7})
+    legend.set_title(textwrap.fill(" ".join(notes), _LETTERS_IN_A_LINE), FontProperties(size=7))
     legend.get_title().set_color(GREY)
     figure.set_figheight(figure.get_figheight() + 0.17 * math.ceil(len(curves) / columns))
     width = _LETTERS_IN_A_LINE * 3 // 4

@@ -51,7 +51,7 @@ def draw_grid(group: Group) -> Figure:
         above.axhline(tol, color=GREY, linestyle="--", linewidth=0.7, zorder=1)
         if _below_rounding(steps):
             above.axhspan(floor, EPS, color="#efefef", linewidth=0, zorder=0)
-        above.set(title=_method_title(method), xlabel="Step $q$")
+        above.set(title=_method_title(method, len(methods) <= 3), xlabel="Step $q$")
         runs = group.runs[group.runs["method"] == method]
         draw = _draw_bars if len(ells) > 1 else _draw_repetitions
         draw(between, runs, "time_s", looks)
@@ -63,7 +63,9 @@ def draw_grid(group: Group) -> Figure:
     label = "Mean RDBI and true error" if shown_errors(group) else "Mean RDBI"
     top[0].set(yscale="log", ylim=(floor, ceiling), ylabel=label)
     top[0].minorticks_off()
-    top[0].xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    top[0].xaxis.set_major_locator(
+        MaxNLocator(max(2, min(6, 14 // len(methods))), integer=True, min_n_ticks=1)
+    )
     if steps["step"].nunique() < 2:
         top[0].set_xlim(0, 1 + (steps["step"].max() if len(steps) else 2))
     time, count = ("Mean time (s)", "Mean steps") if len(ells) > 1 else ("Time (s)", "Steps")
@@ -156,10 +158,10 @@ def _labelled(ells: list[int], most: int) -> list[int]:
     return list(range(0, len(ells), math.ceil(len(ells) / room)))
 
 
-def _method_title(name: str) -> str:
+def _method_title(name: str, room: bool) -> str:
     if name not in METHODS:
         return literal(name[:20])
-    return f"{name.upper()} ({METHODS[name].strategy})"
+    return f"{name.upper()} ({METHODS[name].strategy})" if room else name.upper()
 
 
 def _wrap(text: str, letters: float, lines: int) -> str:

@@ -39,12 +39,14 @@ def summary_table(series: Series) -> str:
         method=summary["method"].map(method_label)
     )
     short = summary["runs_converged"] + summary[f"runs_{RETURNED}"] < summary["runs"]
+    far = summary["measured"] & (summary["rel_error_max"] > overview.ERROR_MARGIN * summary["tol"])
+    short |= far & (summary[f"runs_{RETURNED}"] > 0)
     table.loc[short, "mean steps"] += "†"
     caption = [
         f"{series.first.title}: {describe_settings(runs, series.first.tags)}.",
         "Steps (passes over A) and products with one vector are means, the true error is the "
         "largest, and the time is the median.",
-        *(["† Not every run converged."] if short.any() else []),
+        *(["† Not every run reached the tolerance."] if short.any() else []),
         *overview.why_cells_are_empty(runs, rdbi=False),
     ]
     header = [

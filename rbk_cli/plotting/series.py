@@ -8,7 +8,7 @@ import pandas as pd
 
 from rbk_cli.plotting.groups import Group, method_label
 from rbk_cli.store.overview import settings_of, varying
-from rbk_cli.store.schema import POSED, SETTING_COLUMNS
+from rbk_cli.store.schema import OF_METHOD, OF_PROBLEM, POSED, SETTING_COLUMNS
 
 _LONGEST_NAME = 28
 
@@ -17,7 +17,7 @@ _LONGEST_NAME = 28
 class Series:
     first: Group
     solves: pd.DataFrame
-    """With the column ``contender``: the method, and the settings that set it apart."""
+    """With the columns of ``with_contenders``."""
     errors: pd.DataFrame
     """The steps whose true error was tracked."""
 
@@ -46,12 +46,13 @@ def _joined(groups: list[Group], axes: Collection[str]) -> Series:
 
 
 def with_contenders(solves: pd.DataFrame, axes: Collection[str] = ()) -> pd.DataFrame:
+    """``contender`` names the method with its settings that vary, and ``posed`` the problem's."""
     keys = [key for key in varying(solves) if key not in axes]
-    names = [
-        ", ".join([method_label(row["method"])[:_LONGEST_NAME], *settings_of(row, keys)])
-        for row in solves[["method", *keys]].to_dict("records")
-    ]
-    return solves.assign(contender=names)
+    own, posing = ([key for key in keys if key in part] for part in (OF_METHOD, OF_PROBLEM))
+    rows = solves[["method", *keys]].to_dict("records")
+    names = [[method_label(row["method"])[:_LONGEST_NAME], *settings_of(row, own)] for row in rows]
+    posed = [", ".join(settings_of(row, posing)) for row in rows]
+    return solves.assign(contender=list(map(", ".join, names)), posed=posed)
 
 
 def error_points(series: Series) -> pd.DataFrame:
@@ -59,7 +60,7 @@ def error_points(series: Series) -> pd.DataFrame:
 
     A point is a step of the longest solves that were tracked, or else a tolerance.
     """
-    solved, case = series.solved, ["contender", "ell"]
+    solved, case = series.solved, ["contender", "posed", "ell"]
     tracked = solved[solved["run_id"].isin(series.errors["run_id"])]
     longest = tracked[tracked["tol"] == tracked.groupby(case)["tol"].transform("min")]
     steps = longest[["run_id", "method", "n", "tol", *case]].merge(series.errors)

@@ -4,6 +4,7 @@ import cmath
 import numbers
 from collections.abc import Callable, Sequence
 from copy import copy
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
@@ -26,24 +27,25 @@ from rbk_cli.solver.task import KrylovOptions, Log, Request, Task
 def checked_task(
     f: FunctionLike,
     A: Any,
-    b: ArrayLike,
+    b: ArrayLike | EllipsisType = ...,
     *,
     t: complex | Sequence[complex] | np.ndarray,
     shift: complex,
-    method: str,
-    ell: int | str,
     tol: float,
-    max_steps: int | None,
-    max_basis: int | None,
-    hermitian: bool | None,
     seed: int | np.random.Generator | None,
-    reorth: str,
-    callback: Callable[[Step], object] | None,
-    route: str,
-    stop: str,
     accuracy: str,
-    normalize: bool,
+    normalize: bool = False,
+    method: str = "auto",
+    ell: int | str = "auto",
+    max_steps: int | None = None,
+    max_basis: int | None = None,
+    hermitian: bool | None = None,
+    reorth: str = "auto",
+    callback: Callable[[Step], object] | None = None,
+    route: str = "auto",
+    stop: str = "error",
 ) -> Task:
+    """A trace or a diagonal leaves out b."""
     log, function = Log(callback), find_function(f)
     shift = as_scalar(shift, "shift")
     targets = [Target(function, time, shift) for time in as_times(t)]
@@ -69,7 +71,7 @@ def checked_task(
     A = Matrix(as_matrix(A), seed, False if hermitian is False else None)
     ask = Request(
         targets=targets,
-        b=as_columns(b, A.op.n),
+        b=np.ones(A.op.n) if b is ... else as_columns(b, A.op.n),
         tol=as_tolerance(tol),
         route=route,
         stop=stop,

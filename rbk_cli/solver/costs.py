@@ -18,6 +18,7 @@ _INDEXED = 0.5  # one entry of a sparse matrix
 WITHOUT_BLAS = 60  # how much dearer dense work is in long double
 EXP_PRODUCTS = 12  # of dense matrices, in the exponential of one with a small norm
 _NOT_HERMITIAN = 4  # a Schur form or two exponentials, over the eigenvectors of a Hermitian matrix
+_WIDE = 16  # columns
 _FLOP = 0.025  # one operation within a product of dense matrices
 
 
@@ -48,6 +49,11 @@ def krylov_step(op: Operator, ell: int, against: float) -> float:
     """One step, in which each vector is orthogonalized ``against`` so many others."""
     parts, updates = 2 if op.dtype.kind == "c" else 1, 6 * ell + against * (1 + ell / 8)
     return _STEP + product(op, ell) + parts * vector_updates(op.n, updates)
+
+
+def column_step(op: Operator) -> float:
+    """One chain's share of a step of loop-interchange Lanczos on a wide block."""
+    return krylov_step(op, _WIDE, 0) / _WIDE + _STEP / 3
 
 
 def matrix_products(n: float, count: float) -> float:

@@ -74,6 +74,13 @@ class Matrix:
         return AX
 
     @cached_property
+    def tuned(self) -> Operator:
+        """With the fastest product that the symmetry allows."""
+        if self.op.kind == "implicit":
+            return self.op
+        return as_operator(self.op.matrix, hermitian=self.hermitian, reused=False)
+
+    @cached_property
     def sample(self) -> tuple[np.ndarray, np.ndarray]:
         """Random rows Z of about unit length, and A·Z."""
         Z = random_probes(self.op.n, self._rng)

@@ -120,6 +120,7 @@ def why_cells_are_empty(runs: pd.DataFrame, rdbi: bool = True) -> list[str]:
         "The error is empty where there is no reference solution.": unmeasured.isna().any(),
         f"The reference has an estimated error of {unmeasured.max():.1e}, so a smaller error "
         "cannot be measured.": unmeasured.notna().any(),
+        "Work on the stored matrix counts as no step or product.": (solved["matvecs"] == 0).any(),
         f"A failed solve has no values; {FAILURES} has the cause.": len(solved) < len(runs),
     }
     return [sentence for sentence, holds in causes.items() if holds]

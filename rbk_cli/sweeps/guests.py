@@ -23,6 +23,7 @@ from rbk_cli.sweeps.small_function import small_function
 from rbk_cli.user_code import UserCode, UserCodeError, user_errors
 
 _KEYWORDS = ("ell", "tol", "rng")  # a user's method gets those that it takes
+_ON_REQUEST = ("matrix", "t", "shift")  # and these if it names them, with no value of its own
 _MOST_ITERATES = 100_000  # so that a method that never stops yielding ends all the same
 _NO_ENTRIES = (
     "A is a LinearOperator, which has no entries to read: use A @ x, or add the keyword matrix to "
@@ -50,6 +51,14 @@ class Call:
     @property
     def f(self) -> Callable[[Any], np.ndarray]:
         return partial(small_function, self.target)
+
+    @property
+    def t(self) -> complex:
+        return self.target.t
+
+    @property
+    def shift(self) -> complex:
+        return self.target.shift
 
     @property
     def matrix(self) -> Any:
@@ -156,15 +165,19 @@ def users_method(code: UserCode) -> Guest:
     try:
         signature = inspect.signature(code.function)
         takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
-        taken = set(signature.parameters) - set(signature.bind_partial("A", "b", "f").arguments)
-        taken |= set(_KEYWORDS if takes_any else ())
+        positional = signature.bind_partial("A", "b", "f").arguments
+        named = {name: p for name, p in signature.parameters.items() if name not in positional}
         fixed = code.function.keywords if isinstance(code.function, partial) else {}
-        keywords = [name for name in (*_KEYWORDS, "matrix") if name in taken - set(fixed)]
+        keywords = [
+            name for name in _KEYWORDS if (takes_any or name in named) and name not in fixed
+        ]
+        unset = [name for name, p in named.items() if p.default is p.empty or p.default is None]
+        keywords += [name for name in _ON_REQUEST if name in unset]
         signature.bind("A", "b", "f", **dict.fromkeys(keywords))
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{code} cannot be called as a method: {error}. It must take (A, b, f), and may take "
-            "ell, tol, rng and matrix."
+            "ell, tol, rng, matrix, t and shift."
         ) from None
     return Guest(partial(_prepare_users, code, keywords), "ell" in keywords, code=code)
 

@@ -102,5 +102,5 @@ def test_the_values_of_a_list_are_overlaid_even_if_they_were_resumed(drawn):
     runs, _, figures = drawn(n=32, method="rcbl", t=[-1, -9], reorth="none,full")
     assert list(figures) == ["shaw-overlay"]
     for (t, reorth), rows in runs.groupby(["t", "reorth"]):
-        shown = curve(figures["shaw-overlay"], f"RCBL, t = {t:g}, reorth = {reorth}")
+        shown = curve(figures["shaw-overlay"], f"RCBL, reorth = {reorth}, t = {t:g}")
         np.testing.assert_allclose(shown, rows.groupby("ell")["steps"].median().reset_index())

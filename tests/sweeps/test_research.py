@@ -43,7 +43,7 @@ def test_the_inverse_of_a_large_sparse_matrix_has_a_reference():
     assert problem.relative_error(spsolve(A, problem.b)) < 1e-12
 
 
-def test_a_problem_may_return_its_solution(run):
+def test_a_problem_may_return_its_solution(run, capsys):
     def shift(n, rng):
         """Too large, and too far from normal, for any reference of ours."""
         return sp.eye_array(n, k=1), np.eye(1, n, 1)[0], np.eye(1, n, 1)[0] + np.eye(1, n)[0] / 2
@@ -53,8 +53,8 @@ def test_a_problem_may_return_its_solution(run):
     assert run(lambda n, rng: shift(n, rng)[:2], **root)["rel_error"].isna().all()
     with pytest.raises(InputError, match="holds for one f, t and shift"):
         run(shift, **root | {"t": [1, 2]})
-    with pytest.raises(InputError, match=r"x that is not exp\(A\)b"):
-        run(shift, n=30, method="rcba")
+    assert run(shift, n=30, method="rcba")["rel_error"].item() > 0.1
+    assert "its x differs from exp(A)b" in capsys.readouterr().err
     with pytest.raises(InputError, match="vector of 30 finite numbers"):
         run(lambda n, rng: (LINE, np.ones(n), np.ones(n + 1)), n=30)
 
@@ -95,7 +95,7 @@ def test_the_level_of_noise():
     assert np.linalg.norm(b("noisy:0.05") - b("noisy:0")) == pytest.approx(
         0.05 * sl.norm(b("noisy:0"))
     )
-    assert find_problem("shaw", rhs="Noisy:1e-2").fingerprint == find_problem("shaw").fingerprint
+    assert (b("Noisy:1e-2") == b("noisy")).all()
     with pytest.raises(InputError, match="level of noise"):
         b("noisy:5%")
 
@@ -135,8 +135,8 @@ def test_a_method_that_yields_no_usable_x_fails(run, out, steps, cause):
 
 @pytest.mark.parametrize("form", [np.array, sp.csr_array])
 def test_a_method_may_read_the_stored_matrix_but_cannot_spoil_it(run, form):
-    def direct(A, b, f, *, matrix):
-        return np.exp(matrix.diagonal()) * b
+    def direct(A, b, f, *, matrix, t, shift=0):
+        return np.exp(t * matrix.diagonal() + shift) * b
 
     def spoiler(A, b, f, matrix):
         matrix *= 0
@@ -145,7 +145,7 @@ def test_a_method_may_read_the_stored_matrix_but_cannot_spoil_it(run, form):
     def positional(matrix, b, f):
         return f(matrix @ np.eye(30)) @ b
 
-    runs = run(form(LINE), method=[spoiler, direct, positional], reps=2).groupby("method")
+    runs = run(form(LINE), method=[spoiler, direct, positional], reps=2, t=2).groupby("method")
     assert runs["rel_error"].max()[["direct", "positional"]].max() < 1e-14
     assert runs["matvecs"].max()["direct"] == 0
     assert run(aslinearoperator(LINE), method=direct)["status"].item() == "failed"

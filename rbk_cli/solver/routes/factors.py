@@ -1,7 +1,7 @@
 """Factorizing M = t·A + shift·I, by SuperLU or LAPACK."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -34,6 +34,8 @@ class Factors:
     """M⁻¹ times each row."""
     is_definite: Callable[[], bool]
     """For a Hermitian M, if that was asked for."""
+    log_det: Callable[[], float]
+    """Of the determinant's absolute value."""
 
 
 def factorization_cost(task: Task) -> float:
@@ -94,7 +96,7 @@ def factorize(task: Task, t: complex, shift: complex, inertia: bool = False) -> 
             return solve(X.real) + 1j * solve(X.imag)
         return factors.solve(X.T.astype(dtype, copy=False)).T
 
-    return Factors(solve, factors.is_definite)
+    return replace(factors, solve=solve)
 
 
 def _sparse(M: Any, fill: Fill, inertia: bool) -> Factors:
@@ -130,7 +132,13 @@ def _sparse(M: Any, fill: Fill, inertia: bool) -> Factors:
         pivots = lu.U.diagonal().real
         return np.array_equal(lu.perm_r, lu.perm_c) and (pivots.min() > 0 or pivots.max() < 0)
 
-    return Factors(lu.solve if scales is None else lambda X: lu.solve(scales * X), is_definite)
+    solve = lu.solve if scales is None else lambda X: lu.solve(scales * X)
+    return Factors(solve, is_definite, lambda: _log_det(lu.U, scales))
+
+
+def _log_det(triangle: Any, scales: np.ndarray | None = None) -> float:
+    unscaling = 0 if scales is None else np.log(scales).sum()
+    return float(np.log(np.abs(triangle.diagonal())).sum() - unscaling)
 
 
 def _evening_out(sizes: np.ndarray) -> np.ndarray:
@@ -154,7 +162,11 @@ def _dense(shifted: Callable[[float], np.ndarray], hermitian: bool) -> Factors:
             M *= -1
         L, failed = potrf(M.T, lower=True, clean=False, overwrite_a=True)
         if not failed:
-            return Factors(lambda X: sign * potrs(L, X.conj(), lower=True)[0].conj(), lambda: True)
+            return Factors(
+                lambda X: sign * potrs(L, X.conj(), lower=True)[0].conj(),
+                lambda: True,
+                lambda: 2 * _log_det(L),
+            )
         del L, M
         M = shifted(1.0)
     scales = _evening_out(np.abs(M).max(axis=0))
@@ -162,4 +174,8 @@ def _dense(shifted: Callable[[float], np.ndarray], hermitian: bool) -> Factors:
     lu, pivots, failed = getrf(M.T, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("the matrix is singular")
-    return Factors(lambda X: scales * getrs(lu, pivots, X, trans=1)[0], lambda: False)
+    return Factors(
+        lambda X: scales * getrs(lu, pivots, X, trans=1)[0],
+        lambda: False,
+        lambda: _log_det(lu, scales),
+    )

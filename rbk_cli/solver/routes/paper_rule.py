@@ -7,7 +7,6 @@ import numpy as np
 from rbk_cli.errors import InputError
 from rbk_cli.functions.callables import require_matrix_function
 from rbk_cli.kernels.norms import norm
-from rbk_cli.kernels.operator import as_operator
 from rbk_cli.paper.methods import method_of
 from rbk_cli.paper.rdbi import PAPER_MAX_STEPS, solve_by_rdbi
 from rbk_cli.solver.matrix import random_probes
@@ -33,7 +32,7 @@ def solve(task: Task) -> Outcome:
     method = options.method or method_of("classical", lanczos=task.A.hermitian)
     ell = min(options.ell or choose_ell(task.op, options.max_basis), task.op.n)
     result = solve_by_rdbi(
-        as_operator(task.op.matrix, hermitian=task.A.hermitian, reused=False),
+        task.A.tuned,
         task.f,
         task.ask.b.ravel(),
         t=target.t,

@@ -7,7 +7,7 @@ import numpy as np
 
 from rbk_cli.functions.callables import require_matrix_function
 from rbk_cli.kernels.norms import norm
-from rbk_cli.kernels.operator import Operator, as_operator
+from rbk_cli.kernels.operator import Operator
 from rbk_cli.paper.methods import Start, method_of, randomized_block, start_block
 from rbk_cli.paper.process import Process, blocks_to_store
 from rbk_cli.paper.recurrence import Recurrence
@@ -51,14 +51,12 @@ def _solve(task: Task) -> Run:
     require_claimed_symmetry(task)
     if options.ell is None and strategy == "classical":
         start, product = _narrowed(task, start, product)
-    if op.kind != "implicit":
-        op = as_operator(op.matrix, hermitian=task.A.hermitian, reused=False)
     steps = choose_max_steps(_is_lanczos(task), start.width)
 
     def project(H: np.ndarray, C: np.ndarray, scale: float) -> Projection:
         return Projection(H, C, max(scale, task.cancelled))
 
-    return run_recurrence(task, op, start, strategy, project, steps, product)
+    return run_recurrence(task, task.A.tuned, start, strategy, project, steps, product)
 
 
 def _is_lanczos(task: Task) -> bool:

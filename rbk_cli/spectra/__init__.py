@@ -1,0 +1,1 @@
+"""Traces and diagonals of f(A), from the quadratic forms xᴴ·f(A)·x."""
