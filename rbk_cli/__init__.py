@@ -12,7 +12,7 @@ from rbk_cli.version import __version__ as __version__
 if TYPE_CHECKING:
     from rbk_cli.files.matrix import read_matrix
     from rbk_cli.functions.callables import scalar_function
-    from rbk_cli.solver.api import block_krylov, funm_multiply
+    from rbk_cli.solver.api import block_krylov, funm_multiply, prepare
     from rbk_cli.solver.outcome import ConvergenceWarning, Result
     from rbk_cli.spectra.api import funm_diagonal, funm_trace
     from rbk_cli.sweeps.api import load_results, sweep
@@ -25,6 +25,7 @@ __all__ = [
     "funm_multiply",
     "funm_trace",
     "load_results",
+    "prepare",
     "read_matrix",
     "scalar_function",
     "sweep",

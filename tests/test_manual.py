@@ -33,7 +33,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 def test_commands_run_at_a_small_size(page, tmp_path, monkeypatch, rbk):
     monkeypatch.chdir(tmp_path)
     script = re.sub(r"^(make|source|pip) .*\n", "", "".join(examples(page, "sh")), flags=re.M)
-    *parts, rest = re.split(r"^rbk (.*)\n", script, flags=re.M)
+    *parts, rest = re.split(r"^rbk (.*)\n", script.replace("\\\n", ""), flags=re.M)
     assert parts and not rest.strip()
     for preparation, command in zip(parts[::2], parts[1::2], strict=True):
         subprocess.run(["sh", "-ec", preparation], check=True)

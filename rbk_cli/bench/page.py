@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rbk_cli.bench.races import race_sections, whole
-from rbk_cli.bench.rows import DIRECT, KRYLOV_TOLD, RBK, read_rows
+from rbk_cli.bench.rows import CG, DIRECT, IMATE, KRYLOV_TOLD, NETWORKX, RBK, read_rows
 from rbk_cli.memory import format_bytes
-from rbk_cli.plotting.style import BLUE, COLOURS, MARKERS, WIDTH, plot_style, save_figure
+from rbk_cli.plotting.style import BLUE, COLOURS, GREY, MARKERS, WIDTH, plot_style, save_figure
 from rbk_cli.plotting.text import (
     MISSING,
     escaped,
@@ -21,6 +21,7 @@ from rbk_cli.plotting.text import (
 )
 
 _INCHES_A_CASE, _MARGIN_INCHES = 0.19, 1.1
+_GROUPS = dict.fromkeys((*DIRECT, NETWORKX), "Direct") | dict.fromkeys((CG, IMATE), "cg or imate")
 _LIMIT = (
     "The limit is the time that this machine's memory needs to deliver A in CSR form and the "
     "vectors. A term can beat it where its data stay in the cache, or A is held as a stencil."
@@ -100,7 +101,7 @@ def bench_figure(rows: pd.DataFrame) -> Figure:
     """Of the whole solves, if there are any. Only a right result has a mark."""
     if (rows.part == "solves").any():
         rows = rows[(rows.part == "solves") & (rows.contender != KRYLOV_TOLD)]
-        rows = rows.assign(contender=rows.contender.mask(rows.contender.isin(DIRECT), "Direct"))
+        rows = rows.assign(contender=rows.contender.replace(_GROUPS))
         labels = rows.case
     else:
         block = rows.ell.map(", ℓ = {:.0f}".format)
@@ -112,7 +113,7 @@ def bench_figure(rows: pd.DataFrame) -> Figure:
     axes = figure.subplots()
     ours, others = shown[shown.contender == RBK], shown[shown.contender != RBK]
     axes.plot(ours.seconds, ours.place, "o", color=BLUE, markersize=5.5, label=RBK)
-    looks = zip((*COLOURS[1:], "black"), MARKERS[1:], strict=False)
+    looks = zip((*COLOURS[1:], "black", GREY), MARKERS[1:], strict=False)
     for (name, own), (colour, marker) in zip(others.groupby("contender"), looks, strict=False):
         axes.plot(own.seconds, own.place, marker, color=colour, fillstyle="none", ms=5, label=name)
     axes.set(xscale="log", xlabel="Seconds (left is faster)", ylim=(len(cases) - 0.4, -0.6))

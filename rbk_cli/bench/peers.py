@@ -10,12 +10,10 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import expm_multiply, spsolve
 
 from rbk_cli.bench import rows
-from rbk_cli.bench.jobs.job import BenchJob
+from rbk_cli.bench.jobs.job import BenchJob, Solve
 from rbk_cli.gallery.reference.functions import reference_function
 from rbk_cli.kernels.threads import default_threads
 from rbk_cli.sweeps.peers import scipy_expm, scipy_krylov
-
-Solve = Callable[[], np.ndarray]
 
 AIM = 10  # × tol: the error that a tuned peer goes for, between rbk's aim and its promise
 _THREADED_FROM = 1000  # rows of a dense A
@@ -60,7 +58,10 @@ def by_krylov(job: BenchJob, **options: Any) -> Solve:
             values, V = sl.eigh_tridiagonal(H.diagonal().real, H.diagonal(-1).real)
             first = V @ (reference_function(job.f).on_numbers(t * values + job.shift) * V[0])
             return first[:, np.newaxis]  # the only column that SciPy reads
-        return _ON_MATRIX[job.f](t * H + job.shift * np.eye(len(H)))
+        M = t * H + job.shift * np.eye(len(H))
+        if job.f.startswith("pow:"):
+            return sl.fractional_matrix_power(M, float(job.f.removeprefix("pow:"))).real
+        return _ON_MATRIX[job.f](M)
 
     def advance(t: complex, b: np.ndarray) -> np.ndarray:
         if b.ndim == 2:

@@ -23,9 +23,12 @@ QUSPIN = "QuSpin"
 EIGH = "eigh"
 CHOLESKY = "Cholesky"
 SPSOLVE = "spsolve"
+CG = "A loop of cg"
+IMATE = "imate"
+NETWORKX = "networkx"
 ALL_OF_F = {"exp": "expm", "sqrt": "sqrtm", "log": "logm", "inv": "inv", "invsqrt": "inv of sqrtm"}
 DIRECT = (EIGH, CHOLESKY, SPSOLVE, *ALL_OF_F.values())  # no job has two of these
-PEERS = (EXPM_MULTIPLY, QUSPIN, KRYLOV_DEFAULT, KRYLOV_TUNED, *DIRECT)
+PEERS = (EXPM_MULTIPLY, QUSPIN, KRYLOV_DEFAULT, KRYLOV_TUNED, CG, IMATE, NETWORKX, *DIRECT)
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from rbk_cli.kernels.threads import default_threads
 from rbk_cli.store.machine import describe_environment
 from rbk_cli.store.typed_csv import format_header, format_rows
 
-_QUSPIN = "parallel-sparse-tools"
+_PEERS = ("parallel-sparse-tools", "imate", "networkx")
 
 
 def run_bench(parts: Sequence[str], quick: bool, folder: Path, jobs: Sequence[str] = ()) -> None:
@@ -60,6 +60,7 @@ def run_bench(parts: Sequence[str], quick: bool, folder: Path, jobs: Sequence[st
 
 def _facts(quick: bool) -> dict[str, Any]:
     facts: dict[str, Any] = describe_environment() | {"quick": quick}
-    with suppress(PackageNotFoundError):
-        facts["packages"] = facts["packages"] | {_QUSPIN: version(_QUSPIN)}
+    for package in _PEERS:
+        with suppress(PackageNotFoundError):
+            facts["packages"] = facts["packages"] | {package: version(package)}
     return facts

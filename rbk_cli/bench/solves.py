@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from rbk_cli.bench import peers, quspin, rows
 from rbk_cli.bench.jobs import PAPER_DENSE, Jobs
-from rbk_cli.bench.jobs.job import BenchJob
+from rbk_cli.bench.jobs.job import BenchJob, Solve
 from rbk_cli.bench.krylov_search import KrylovSearch
 from rbk_cli.bench.rows import RBK, Row
 from rbk_cli.bench.trial import Trial, attempt, quickest
@@ -54,23 +54,23 @@ def race(name: str, job: BenchJob, limit_s: float) -> Iterator[Row]:
         return results[contender].x
 
     with threadpool_limits(peers.blas_threads(job), "blas"):
-        trials = {RBK: attempt(job, partial(ours, RBK), _OWN_LIMIT_S)}
-        hermitian = False
-        if RBK in results:
-            hermitian, limit_s = results[RBK].hermitian, max(limit_s, trials[RBK].seconds)
-        others = _plain_peers(job, hermitian, limit_s)
-        if quspin.applies(job):
-            others[rows.QUSPIN] = quspin.tuned(job, limit_s)
-        if (best := quickest(others.values())).right:  # what has lost to both decides nothing
-            limit_s = min(limit_s, _lost_after(max(best.seconds, trials[RBK].seconds)))
-        search = KrylovSearch(job, hermitian, limit_s)
-        others[rows.KRYLOV_TUNED] = search.tuned()
-        if name in PAPER_DENSE:
-            others[rows.KRYLOV_TOLD] = search.told()
+        trials = {RBK: attempt(job, job.ours or partial(ours, RBK), _OWN_LIMIT_S)}
+        limit_s = max(limit_s, trials[RBK].seconds) if trials[RBK].right else limit_s
+        if job.ours:
+            trials |= {each: _best_of(job, ways, limit_s) for each, ways in job.peers().items()}
+        else:
+            hermitian = RBK in results and results[RBK].hermitian
+            others = _plain_peers(job, hermitian, limit_s)
+            if (best := quickest(others.values())).right:  # what has lost to both decides nothing
+                limit_s = min(limit_s, _lost_after(max(best.seconds, trials[RBK].seconds)))
+            search = KrylovSearch(job, hermitian, limit_s)
+            trials |= others | {rows.KRYLOV_TUNED: search.tuned()}
+            if name in PAPER_DENSE:
+                trials[rows.KRYLOV_TOLD] = search.told()
         if RBK in results and results[RBK].route != "polynomial":
             solve = partial(ours, rows.POLYNOMIAL, route="polynomial", accuracy="norm")
-            others[rows.POLYNOMIAL] = attempt(job, solve, limit_s)
-        trials = _retimed(trials | others)
+            trials[rows.POLYNOMIAL] = attempt(job, solve, limit_s)
+        trials = _retimed(trials)
 
     for contender, trial in trials.items():
         row = Row("solves", name, len(job.b), contender, trial.seconds, outcome=trial.outcome)
@@ -86,16 +86,22 @@ def _lost_after(seconds: float) -> float:
 
 
 def _plain_peers(job: BenchJob, hermitian: bool, limit_s: float) -> dict[str, Trial]:
-    """Those that need no search for their settings."""
+    """All but those that need the search for SciPy's Krylov settings."""
     trials = {rows.KRYLOV_DEFAULT: attempt(job, peers.by_krylov(job), limit_s)}
     if job.f == "exp":
-        trials[rows.EXPM_MULTIPLY] = quickest(
-            replace(attempt(job, solve, limit_s), setting=setting)
-            for setting, solve in peers.by_expm_multiply(job).items()
-        )
+        trials[rows.EXPM_MULTIPLY] = _best_of(job, peers.by_expm_multiply(job), limit_s)
+    if quspin.applies(job):
+        trials[rows.QUSPIN] = quspin.tuned(job, limit_s)
     for contender, solve in peers.direct_solvers(job, hermitian).items():
         trials[contender] = attempt(job, solve, limit_s)
     return trials
+
+
+def _best_of(job: BenchJob, settings: dict[str, Solve], limit_s: float) -> Trial:
+    return quickest(
+        replace(attempt(job, solve, limit_s), setting=setting)
+        for setting, solve in settings.items()
+    )
 
 
 def _retimed(trials: dict[str, Trial]) -> dict[str, Trial]:

@@ -16,8 +16,6 @@ from rbk_cli.bench.jobs.job import BenchJob
 from rbk_cli.bench.rows import Ending
 from rbk_cli.gallery.build import Problem
 
-RIGHT_WITHIN = 100  # × tol: what rbk promises of a converged result, asked of every solver
-
 
 @dataclass(frozen=True)
 class Trial:
@@ -46,7 +44,7 @@ def attempt(job: BenchJob, solve: Callable[[], np.ndarray], limit_s: float) -> T
         return Trial(solve, "failed", time.perf_counter() - began)
     with np.errstate(all="ignore"):
         error = worst_error(job, x)
-    return Trial(solve, "right" if error <= RIGHT_WITHIN * job.tol else "wrong", seconds, error)
+    return Trial(solve, "right" if error <= job.within * job.tol else "wrong", seconds, error)
 
 
 def quickest(trials: Iterable[Trial]) -> Trial:

@@ -108,6 +108,12 @@ def is_gram(A: Any) -> bool:
     return len(factors := parse(A)) == 2 and are_adjoints(*factors)
 
 
+def right_factor(A: Any) -> Any:
+    """R, if A is the product L @ R of two operators."""
+    kind = type(A)
+    return A.args[1] if kind is _PRODUCT else None
+
+
 def are_adjoints(left: Factor, right: Factor) -> bool:
     """Whether these are Mᴴ and M for one stored M."""
     if not (isinstance(left, Leaf) and isinstance(right, Leaf) and left.stored and right.stored):

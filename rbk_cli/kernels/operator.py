@@ -91,7 +91,7 @@ def derived(op: Operator, multiply: Callable[[np.ndarray], np.ndarray]) -> Opera
     """A Hermitian operator that ``multiply`` applies to rows, for about one product with ``op``."""
 
     def product(X: np.ndarray, out: np.ndarray) -> None:
-        out[:] = multiply(X)
+        out[:] = multiply(X.astype(out.dtype, copy=False))
 
     matrix = LinearOperator((op.n, op.n), lambda x: multiply(x[np.newaxis])[0], dtype=op.dtype)
     return Operator(matrix, "implicit", op.entries, product, op.streamed, hermitian=True)

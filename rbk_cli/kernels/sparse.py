@@ -12,21 +12,24 @@ from rbk_cli.kernels.threads import run_parts
 from rbk_cli.kernels.tiles import registers
 from rbk_cli.kernels.uncompiled import PART, balanced_edges, is_banded
 
-_WIDEST = 8  # columns in one pass over A: a cache line of doubles
+# Columns in one pass over A. Interleaved, 8 fill a cache line. Apart, each is read in several
+# places at once, and more than 6 are too many for the processor to fetch ahead.
+_WIDEST = {True: 8, False: 6}
 
 
 def csr_product(A: Any, X: np.ndarray, out: np.ndarray) -> None:
     """``out[:] = X @ A.T``."""
-    for first in range(0, len(X), _WIDEST):
-        _one_pass(A, X[first : first + _WIDEST], out[first : first + _WIDEST])
-
-
-def _one_pass(A: Any, X: np.ndarray, Y: np.ndarray) -> None:
-    ell, n = X.shape
-    X, parts = X.astype(Y.dtype, copy=False), min(16, 1 + A.nnz * ell // PART)
     # Interleaved, the entries of X that one nonzero needs share a cache line. That repays the copy
     # unless the nonzeros lie near the diagonal, where each row of X is read in order anyway.
-    woven = ell > 1 and not is_banded(A)
+    woven = len(X) > 1 and not is_banded(A)
+    for first in range(0, len(X), _WIDEST[woven]):
+        some = slice(first, first + _WIDEST[woven])
+        _one_pass(A, X[some], out[some], woven and len(X[some]) > 1)
+
+
+def _one_pass(A: Any, X: np.ndarray, Y: np.ndarray, woven: bool) -> None:
+    ell, n = X.shape
+    X, parts = X.astype(Y.dtype, copy=False), min(16, 1 + A.nnz * ell // PART)
     flat = np.empty(n * ell, Y.dtype) if woven else np.ascontiguousarray(X).ravel()
     if woven:
         weave = _weaver(Y.dtype, ell)

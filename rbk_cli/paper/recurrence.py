@@ -57,7 +57,8 @@ def _normalize_and_append(chain: Chain, W: np.ndarray, recurrence: Recurrence) -
     if isinstance(chain, Stack):  # each of its chains may end alone
         pairs = zip(chain.chains, W, strict=True)
         return math.hypot(*(_normalize_and_append(one, w, recurrence) for one, w in pairs))
-    removed = norm(chain.entries[: chain.head.stop, chain.head]) / len(W) ** 0.5
+    above = slice(chain.previous.start if recurrence.lanczos else 0, chain.head.stop)
+    removed = norm(chain.entries[above, chain.head]) / len(W) ** 0.5
     negligible = _NOISE * max(chain.scale, removed) if recurrence.deflate else None
     R = normalize(W, negligible)
     size = math.hypot(removed, norm(R) / len(W) ** 0.5)

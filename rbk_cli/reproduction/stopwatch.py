@@ -34,7 +34,7 @@ def time_products(
     for name, operator in operators.items():
         for ell in ells:
             X = np.random.default_rng(ell).random((ell, operator.n)).astype(operator.dtype)
-            calls[name, ell] = partial(operator.apply, X)
+            calls[name, ell] = partial(operator.apply, X, np.empty_like(X))  # as in a solve
             if compiled:
                 calls[name, ell]()  # each width has a kernel of its own
     calls |= others or {}

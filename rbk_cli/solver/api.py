@@ -20,6 +20,7 @@ from rbk_cli.solver import arguments as inputs
 from rbk_cli.solver.arguments import checked_task
 from rbk_cli.solver.matrix import Matrix
 from rbk_cli.solver.outcome import ConvergenceWarning, Result, Step
+from rbk_cli.solver.prepared import Prepared
 from rbk_cli.solver.solve import solve_task
 from rbk_cli.solver.task import Task
 
@@ -58,7 +59,7 @@ def funm_multiply(
         a callable that maps a small square matrix M to f(M). For all names, see docs/library.md.
     A
         A square matrix, real or complex: an array, a SciPy sparse matrix, a ``LinearOperator``, a
-        memory map or a Dask array.
+        memory map or a Dask array. In a loop, pass ``prepare(A)``.
     b
         Shape (n,), or (n, k) for several right-hand sides. Columns may be zero or dependent.
     t
@@ -150,6 +151,25 @@ def funm_multiply(
     if not result.converged:
         warnings.warn(_complaint(task, result), ConvergenceWarning, stacklevel=2)
     return result
+
+
+def prepare(A: Any) -> Prepared:
+    """Make A faster to use in a loop. Every function of rbk takes the result in place of A.
+
+    It keeps what the calls learn of A: its symmetry and bounds, a few factorizations, and
+    approximations of f that hold for every b. An array or a sparse matrix is copied, so later
+    changes to it have no effect. An operator or a memory map is checked with one product in each
+    call, and a change is followed. Threads may share the result.
+
+    Examples
+    --------
+    >>> A, u = prepare([[-2, 1], [1, -2]]), [1, 1]
+    >>> for _ in range(10):
+    ...     u = funm_multiply("exp", A, u, t=0.1).x
+    >>> u.round(6)
+    array([0.367879, 0.367879])
+    """
+    return A if isinstance(A, Prepared) else Prepared(inputs.as_matrix(A))
 
 
 def _complaint(task: Task, result: Result) -> str:

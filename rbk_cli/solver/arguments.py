@@ -21,6 +21,7 @@ from rbk_cli.paper.methods import find_method
 from rbk_cli.solver.matrix import Matrix
 from rbk_cli.solver.names import ACCURACIES, ROUTES
 from rbk_cli.solver.outcome import Step
+from rbk_cli.solver.prepared import Prepared
 from rbk_cli.solver.task import KrylovOptions, Log, Request, Task
 
 
@@ -66,9 +67,12 @@ def checked_task(
         max_steps=None if max_steps is None else as_count(max_steps, "max_steps"),
         max_basis=None if max_basis is None else as_count(max_basis, "max_basis"),
     )
-    if hasattr(A, "matvec"):  # b may be the very buffer that A writes its products to
-        b = copy(b)
-    A = Matrix(as_matrix(A), seed, False if hermitian is False else None)
+    if hasattr(A.source if isinstance(A, Prepared) else A, "matvec"):
+        b = copy(b)  # it may be the very buffer that A writes its products to
+    if isinstance(A, Prepared) and hermitian is not False:
+        A = A.matrix()
+    else:
+        A = Matrix(as_matrix(A), seed, False if hermitian is False else None)
     ask = Request(
         targets=targets,
         b=np.ones(A.op.n) if b is ... else as_columns(b, A.op.n),
@@ -93,6 +97,8 @@ def checked_task(
 
 def as_matrix(A: Any) -> Any:
     """A square array, CSR matrix, memory map, Dask array or ``LinearOperator``."""
+    if isinstance(A, Prepared):
+        return A.source
     if hasattr(A, "matvec") and hasattr(A, "shape"):
         A = as_linear_operator(A)
     elif kind_of(A) not in ("sparse", "disk"):

@@ -1,23 +1,38 @@
 """What is known of A. Each fact costs something, and is found when it is first needed."""
 
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Hashable
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 
 from rbk_cli.kernels.checks import is_hermitian, looks_hermitian
+from rbk_cli.kernels.expression import is_gram, parse, right_factor
+from rbk_cli.kernels.implicit import expression_map
 from rbk_cli.kernels.norms import norm, norms
 from rbk_cli.kernels.operator import Operator, as_operator
+from rbk_cli.kernels.threads import threaded_blas
 from rbk_cli.paper.process import product_not_finite, ritz_values
+from rbk_cli.solver.connections import components
 from rbk_cli.solver.enclosure import Enclosure, enclose, in_double, off_diagonal_sums, tightened
 from rbk_cli.solver.fill import MOST_FLOPS, Fill, predict_fill, second_look
 
+T = TypeVar("T")
+
+_MOST_KEPT = 6  # factorizations and the like; an integrator may need one for each of its stages
+PANEL = 64  # columns of an operator that are read off at a time
 PROBES = 3  # random vectors that test a matrix too large to compare entry by entry
 _UNEVEN = 1e4  # rows that differ by less hide no asymmetry that matters
+_SAME = 1e-14  # two ways to round one sum of squares
 _OUTLINE_STEPS = 20  # the outer Ritz values are then within about 1% of the spectrum's ends
 
 
 class Matrix:
+    is_prepared = False
+    """Many calls will share it."""
+    spent = 0.0
+    """What they have cost beyond what the eigenvectors would have let them."""
+
     def __init__(
         self, A: Any, seed: Any, hermitian: bool | None = None, units: np.ndarray | None = None
     ) -> None:
@@ -29,6 +44,17 @@ class Matrix:
     def like(self, A: Any, units: np.ndarray | None = None) -> "Matrix":
         """Another form of this matrix, or a principal part of it."""
         return Matrix(A, self.seed, self.hermitian, units)
+
+    def kept(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What ``make`` gives, unless it is among the last few things that were kept."""
+        slot = self._slots(key)
+        if not slot:
+            slot.append(make())
+        return slot[0]
+
+    @cached_property
+    def _slots(self) -> Callable[[Hashable], list[Any]]:
+        return lru_cache(_MOST_KEPT if self.is_prepared else 1)(lambda _: [])
 
     @property
     def has_entries(self) -> bool:
@@ -86,6 +112,17 @@ class Matrix:
         Z = random_probes(self.op.n, self._rng)
         return Z, self.op.apply(Z)
 
+    @cached_property
+    def is_semidefinite(self) -> bool:
+        """It is an operator RᴴR. A user's ``rmatvec`` may be no true adjoint, so that is tested."""
+        if is_gram(self.op.matrix):
+            return True
+        if (R := right_factor(self.op.matrix)) is None or not self.hermitian:
+            return False
+        Z, AZ = self.sample
+        lengths = norms(expression_map(parse(R))(Z), 1)
+        return np.allclose((Z.conj() * AZ).sum(axis=1) / lengths, lengths, _SAME, 0)
+
     def row_sizes(self, t: complex = 1.0, shift: complex = 0.0) -> np.ndarray:
         """Roughly the 2-norm of each row of t·A + shift·I."""
         if self.op.kind == "sparse":
@@ -93,6 +130,23 @@ class Matrix:
             return abs(t) * off_diagonal_sums(A, A.diagonal()) + np.abs(t * A.diagonal() + shift)
         Z, AZ = self.sample
         return norms(t * AZ + shift * Z, 0) * (self.op.n / len(Z)) ** 0.5
+
+    @cached_property
+    def is_plainly_connected(self) -> bool:
+        """Each node has an edge to an earlier one, as in a grid. It takes no pass over A."""
+        A = self.op.matrix
+        if isinstance(A, np.ndarray):
+            return bool(A.diagonal(-1).all() or A[0, 1:].all())
+        firsts = A.indptr[1:-1]
+        if not (firsts < A.indptr[2:]).all():
+            return False
+        earlier = A.indices.take(firsts) <= np.arange(len(firsts))
+        return bool(earlier.all() and A.data.take(firsts).all())
+
+    @cached_property
+    def components(self) -> np.ndarray:
+        """The number of each node's component, ignoring the direction of edges."""
+        return np.zeros(self.op.n, int) if self.is_plainly_connected else components(self.op.matrix)
 
     @cached_property
     def discs(self) -> Enclosure:
@@ -108,6 +162,20 @@ class Matrix:
     def ritz_values(self) -> np.ndarray:
         """From a random vector: they outline the spectrum."""
         return ritz_values(self.op, self.hermitian, _OUTLINE_STEPS, self._rng)
+
+    @cached_property
+    def eigenpairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of a Hermitian A."""
+        with threaded_blas():
+            values, vectors = np.linalg.eigh(self.as_array())
+        return values, vectors
+
+    def as_array(self) -> np.ndarray:
+        A, n = self.op.matrix, self.op.n
+        if self.is_readable:
+            return in_double(A.toarray() if self.op.kind == "sparse" else A)
+        panels = (np.eye(min(PANEL, n - first), n, first) for first in range(0, n, PANEL))
+        return np.vstack(list(map(self.op.apply, panels))).T
 
     @cached_property
     def fill(self) -> Fill:

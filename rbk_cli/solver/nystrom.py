@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbk_cli.functions.projected import Target
 from rbk_cli.kernels.norms import EPS
 from rbk_cli.kernels.operator import Operator, derived
 from rbk_cli.kernels.stored import Product, gram_product
@@ -80,7 +79,7 @@ def random_block(task: Task) -> Block | None:
 
 
 def whitened(task: Task, block: Block) -> Whitened:
-    n, (target,), (rows, values, vectors) = task.op.n, task.ask.targets, block
+    op, (target,), (rows, values, vectors) = task.A.tuned, task.ask.targets, block
     floor, kept = _BELOW_FLOOR * values[0], block.large
     C = target.t * in_double(task.op.matrix[rows])  # the conjugates of the columns
     C[np.arange(len(C)), rows] += target.shift - floor
@@ -92,18 +91,15 @@ def whitened(task: Task, block: Block) -> Whitened:
     gram = gram_product(_product((rotation * weights).conj().T, L), "tuned", reused=True)
 
     def multiply(X: np.ndarray) -> np.ndarray:
-        return _times_w(gram, _times_m(task, target, _times_w(gram, X)) / floor)
+        X = _times_w(gram, X)
+        return _times_w(gram, (target.t * op.apply(X) + target.shift * X) / floor)
 
-    log_det = n * np.log(floor) + np.log1p(ratios).sum()
-    return Whitened(derived(task.op, multiply), gram, floor, log_det)
+    log_det = op.n * np.log(floor) + np.log1p(ratios).sum()
+    return Whitened(derived(op, multiply), gram, floor, log_det)
 
 
 def _column_count(n: int) -> int:
     return int(_COLUMNS * n**0.5)
-
-
-def _times_m(task: Task, target: Target, X: np.ndarray) -> np.ndarray:
-    return target.t * task.A.tuned.apply(X) + target.shift * X
 
 
 def _times_w(gram: Product, X: np.ndarray) -> np.ndarray:

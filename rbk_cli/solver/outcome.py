@@ -141,6 +141,8 @@ class Outcome(NamedTuple):
     route: str = "polynomial"
     truncation: np.ndarray | float = 0.0
     """The part of ``error`` that is not rounding, for each time and column."""
+    by_component: bool = False
+    """Each connected component is known to keep the promise by itself."""
     by_entry: bool = False
     """``error`` holds for each entry of x too."""
 

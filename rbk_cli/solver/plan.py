@@ -20,7 +20,9 @@ from rbk_cli.solver.routes import (
     direct,
     nonnegative,
     polynomial,
+    preconditioned,
     read_off,
+    repeated,
     shift_invert,
     stepping,
 )
@@ -41,6 +43,7 @@ _ENTRY_WAYS: list[Way] = [nonnegative.offer, dense.entrywise_offer, dense.extend
 _SHORT_SOLVE = 15  # steps of a polynomial solve that goes well
 _SMALL = 400  # rows up to which the whole matrix is priced before anything is tried
 _WHOLE = 1.5  # first looks, which is what a small matrix may cost to be solved whole
+_FACTORED = 4  # and a sparse one to be factorized at once, since few are well-conditioned
 _LONG_SUM = 20  # short solves; a dearer sum waits until a result has shown the need for it
 _TRIAL = 0.25  # of a rival's cost. Leaving just before the end then loses a factor of 5 at most
 
@@ -83,16 +86,24 @@ def plan(task: Task) -> Iterator[Attempt]:
 
 
 def _automatic(task: Task) -> Iterator[Attempt]:
+    if task.A.is_prepared:
+        for offer in _offers(task, [repeated.offer]):
+            yield Attempt(offer, "an earlier call has left it")
     krylov = polynomial.offer(task)
     short = _SHORT_SOLVE * costs.krylov_step(task.op, len(task.sides.rows), 2) + 2 * costs.CHECK
     look = short + 2 * costs.check(_SHORT_SOLVE, False, 1)  # it takes two to see any progress
     if nonnegative.grows_apart(task):
         yield from _if_cheap(task, nonnegative.offer, _LONG_SUM * short, "small entries matter")
-    if task.op.n <= _SMALL or (
-        task.f.inverse_power and 0 < costs.least_factorization(task.op) < look
-    ):
+    if task.f.inverse_power and 0 < costs.least_factorization(task.op) < _FACTORED * look:
+        yield from _if_cheap(task, direct.offer, _FACTORED * look, "its factors are cheap")
+    elif task.op.n <= _SMALL:
         whole = direct.offer if task.f.inverse_power and task.A.has_entries else dense.offer
         yield from _if_cheap(task, whole, _WHOLE * look, "the matrix is small")
+    for offer in _offers(task, [preconditioned.offer]):
+        yield Attempt(
+            krylov, "it often ends within a few steps", Budget(offer.cost / 8, offer.cost)
+        )
+        yield Attempt(offer, "A may be a kernel matrix", Budget(offer.cost, 3 * offer.cost))
     if promising := not _suits_a_series(task):
         yield Attempt(krylov, "it often ends within a few steps", Budget(look, 3 * look))
     # Forecasting the size of the factors could take longer than such a series does.

@@ -25,20 +25,34 @@ _WIDEST = 1e140  # between the squares of the units and 1, so that nothing overf
 
 def in_good_units(task: Task) -> Task:
     """The task itself, unless other units make A much smaller."""
-    if task.ask.stop == "rdbi" or not task.A.has_entries or not _may_be_badly_scaled(task):
+    if task.ask.stop == "rdbi" or not task.A.has_entries:
         return task
+    if not task.A.is_prepared:
+        better = _balanced(task)
+    else:
+        better = (
+            None if task.A.hermitian else task.A.kept(task.ask.longest, lambda: _balanced(task))
+        )
+    if better is None:
+        return task
+    require_claimed_symmetry(task)
+    return task.but(better)
+
+
+def _balanced(task: Task) -> Matrix | None:
+    if not _may_be_badly_scaled(task):
+        return None
     A, (t, shift) = in_double(task.op.matrix), (task.ask.longest.t, task.ask.longest.shift)
     # exp does not notice entries below 1/t, and other functions none below the shift.
     units = _balanced_units(A, (1 if task.f.phi_terms else abs(shift)) / abs(t))
     if units is None:
-        return task
-    require_claimed_symmetry(task)
+        return None
     if sp.issparse(A):
         ratios = units[A.indices] / np.repeat(units, np.diff(A.indptr))
         A = sp.csr_array((A.data * ratios, A.indices, A.indptr), A.shape)
     else:
         A = A * (units / units[:, np.newaxis])
-    return task.but(Matrix(A, task.ask.seed, hermitian=False, units=units))
+    return Matrix(A, task.ask.seed, hermitian=False, units=units)
 
 
 def _may_be_badly_scaled(task: Task) -> bool:

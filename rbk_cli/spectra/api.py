@@ -72,7 +72,7 @@ def funm_trace(
     Examples
     --------
     >>> result = funm_trace("log", [[2, 1], [1, 2]])
-    >>> result.converged, round(math.exp(result.value), 9)
+    >>> result.converged, round(float(np.exp(result.value)), 9)
     (True, 3.0)
     """
     task = arguments.checked_task(f, A, t=t, shift=shift, tol=tol, seed=seed, accuracy="norm")

@@ -10,8 +10,9 @@ import numpy as np
 from rbk_cli.kernels.norms import EPS, norms
 from rbk_cli.kernels.operator import derived
 from rbk_cli.solver.enclosure import in_double
+from rbk_cli.solver.outline import Range, spectral_range
 from rbk_cli.solver.task import Task
-from rbk_cli.spectra.lanczos import Range, dominant_space, spectral_range
+from rbk_cli.spectra.deflation import dominant_space
 
 _CONVERGED = 1e-6  # of ‖A‖: a Ritz pair with a larger residual would loosen the bounds
 _RANGE_STEPS = 200

@@ -9,12 +9,12 @@ import numpy as np
 from rbk_cli.errors import InputError
 from rbk_cli.functions.projected import Target
 from rbk_cli.kernels.norms import norms
-from rbk_cli.memory import fits
 from rbk_cli.solver import costs
 from rbk_cli.solver.outcome import BEST_POSSIBLE, VANISHED
 from rbk_cli.solver.task import Task
 from rbk_cli.spectra import exact
 from rbk_cli.spectra.bounds import upper_bounds
+from rbk_cli.spectra.deflation import FIRST_SPACE, WORTH_A_TRY, space_cost
 from rbk_cli.spectra.forms import (
     PROMISE,
     Evaluator,
@@ -30,7 +30,6 @@ Report = Callable[[int, int], object]  # the entries done, and those that are le
 
 _AIM = 10  # times tol. The errors here are bounds, so the promise needs no further margin
 _USUAL_STEPS = 10  # for one entry
-_FIRST_SPACE, _BOUNDS_SHARE = 32, 0.3  # better bounds may cost this much of the rows that are left
 _HOUR = 3.6e12
 
 
@@ -47,7 +46,7 @@ class Entries(NamedTuple):
 def diagonal(task: Task, rows: np.ndarray, top: int | None, report: Report) -> Entries:
     """With ``top``, the largest of ``rows`` for the first t, in order."""
     dense, count, found = exact.eigen_cost(task, vectors=True), top or len(rows), None
-    if dense > (count + _FIRST_SPACE) * _USUAL_STEPS * costs.column_step(task.op):
+    if dense > (count + FIRST_SPACE) * _USUAL_STEPS * costs.column_step(task.op):
         evaluator = Evaluator(task, count, min(costs.PATIENCE, dense / 4))
         found = _row_by_row(evaluator, rows, top, dense, report)
     if found:
@@ -93,15 +92,8 @@ def _row_by_row(
     upper, space, left, each = np.full(n, np.inf), 0, np.inf, 0.0
     done, parts, sizes = list[np.ndarray](), list[Forms](), np.empty(0)
     while len(rows):
-        size = max(_FIRST_SPACE, 2 * space)
-        cost = size * costs.krylov_step(task.op, 4, size) / 2 + size / 2 * each
-        if (
-            edges
-            and bounded
-            and size <= n / 2
-            and cost < _BOUNDS_SHARE * left
-            and fits(64 * size * n)
-        ):
+        size = max(FIRST_SPACE, 2 * space)
+        if edges and bounded and space_cost(task, size) + each * size / 2 < WORTH_A_TRY * left:
             upper, space = np.fmin(upper, upper_bounds(task, edges, size)), size
             rows = rows[np.argsort(-upper[rows], kind="stable")]
         elif done and left > dense:
@@ -112,7 +104,7 @@ def _row_by_row(
                 f"{left / _HOUR:.0f} hours, and the limit is one. Ask for fewer rows."
             )
         else:
-            width = evaluator.width if done or edges else min(evaluator.width, _FIRST_SPACE)
+            width = evaluator.width if done or edges else min(evaluator.width, FIRST_SPACE)
             some, rows, before = rows[:width], rows[width:], evaluator.spent
             forms = evaluator.forms(unit_rows(some, n), lambda f: _AIM * tol * _yardsticks(task, f))
             done.append(some)

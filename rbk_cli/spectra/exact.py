@@ -15,10 +15,8 @@ from rbk_cli.solver.outcome import CAUTION
 from rbk_cli.solver.routes.factors import factorization_cost, factorize
 from rbk_cli.solver.routes.offer import Inapplicable
 from rbk_cli.solver.task import Task
-from rbk_cli.spectra.forms import unit_rows
 
 _COPIES = 8  # of A, in LAPACK and while f is weighed with the eigenvectors
-_PANEL = 64  # columns of an operator at a time
 
 
 def eigen_cost(task: Task, vectors: bool) -> float:
@@ -30,23 +28,14 @@ def eigen_cost(task: Task, vectors: bool) -> float:
 
 
 def eigenvalues(task: Task) -> np.ndarray:
+    require_matrix_function(task.f, symmetric=True, real=task.ask.is_real)
     with threaded_blas():
-        return np.linalg.eigvalsh(_entries(task))
+        return np.linalg.eigvalsh(task.A.as_array())
 
 
 def eigenpairs(task: Task) -> tuple[np.ndarray, np.ndarray]:
-    with threaded_blas():
-        values, vectors = np.linalg.eigh(_entries(task))
-    return values, vectors
-
-
-def _entries(task: Task) -> np.ndarray:
     require_matrix_function(task.f, symmetric=True, real=task.ask.is_real)
-    A, n = task.op.matrix, task.op.n
-    if task.A.is_readable:
-        return in_double(A.toarray() if task.op.kind == "sparse" else A)
-    panels = np.array_split(np.arange(n), math.ceil(n / _PANEL))
-    return np.vstack([task.op.apply(unit_rows(rows, n)) for rows in panels]).T
+    return task.A.eigenpairs
 
 
 def factors_cost(task: Task) -> float:

@@ -14,18 +14,17 @@ from rbk_cli.kernels.operator import Operator, as_operator, matvecs
 from rbk_cli.solver import costs
 from rbk_cli.solver.accuracy.one_matrix import solve, solve_scaled
 from rbk_cli.solver.outcome import ALLOWANCE, BEST_POSSIBLE, Outcome
+from rbk_cli.solver.outline import MOST_STEPS, spectral_range, tridiagonals
 from rbk_cli.solver.routes import direct
 from rbk_cli.solver.routes.offer import Inapplicable
 from rbk_cli.solver.task import Log, Task
-from rbk_cli.spectra.lanczos import spectral_range, tridiagonals
 from rbk_cli.spectra.quadrature import Forms, has_bounds, joined, radau_rules
 
 Allowed = Callable[[Forms], np.ndarray]  # the errors that are small enough for these values
 
 PROMISE = 100  # times tol: what the error of a converged solve is below
 LARGEST_EXPONENT = 600  # exp overflows at 709, and sums need some room
-_MOST_STEPS = 3000  # of one rule, which then takes a second
-_MOST_RANGE_STEPS = 30_000
+_LONGEST_RULE = 3000  # steps, for which it takes a second
 _WIDEST = 24  # columns of a dense product, beyond which each costs as much as the last
 _CACHED_ENTRIES = 120_000  # of a block whose chains advance together
 _SOLVED_ENTRIES = 2**22  # of a block for the solver, whose plan is made once for all its columns
@@ -50,9 +49,7 @@ class Evaluator:
         self.range, before = None, matvecs.get()
         step = costs.krylov_step(task.op, 1, 2)
         if has_bounds(task):
-            most = min(
-                _MOST_RANGE_STEPS, patience / step, _direct_cost(task, vectors) / vectors / step
-            )
+            most = min(MOST_STEPS, patience / step, _direct_cost(task, vectors) / vectors / step)
             self.range = spectral_range(task, task.A.tuned, most)
         self.spent += (matvecs.get() - before) * step
         self.task, self.exponents = in_range(task, self._tops(task))
@@ -101,7 +98,7 @@ class Evaluator:
             if Q is not None:  # a spread below this adds less to the interval than such an error
                 harmless = np.maximum(allowed(found), floors) * op.n**0.5 / 8
                 done &= spreads <= np.maximum(_SPREAD_MARGIN * least, harmless)
-            if done.all() or q >= _MOST_STEPS:
+            if done.all() or q >= _LONGEST_RULE:
                 break
             self._steps = due = q + 1 + q // (8 if op.streamed else 4)
             if due > radius:

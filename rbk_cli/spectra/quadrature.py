@@ -14,8 +14,8 @@ from rbk_cli.functions.projected import Target, UndefinedError
 from rbk_cli.kernels.norms import EPS, UNDERFLOW, norms
 from rbk_cli.solver.estimates.spectral import BESIDE, spectrum_of
 from rbk_cli.solver.outcome import CAUTION
+from rbk_cli.solver.outline import Pairs, Range, pivots
 from rbk_cli.solver.task import Task
-from rbk_cli.spectra.lanczos import Range, pivots
 
 
 class Forms(NamedTuple):
@@ -66,7 +66,7 @@ def _integral(target: Target, nodes: np.ndarray, roots: np.ndarray, scale: float
     return Forms(values, errors, norms(roots * (f - values[:, np.newaxis]), -1))
 
 
-def radau_rules(task: Task, chains: list[list[tuple[float, float]]], edges: Range) -> list[Forms]:
+def radau_rules(task: Task, chains: list[Pairs], edges: Range) -> list[Forms]:
     """The rule for each edge, from the pairs (αⱼ, βⱼ) of each vector."""
     order = 1 + max(map(len, chains))
     nodes, roots = (

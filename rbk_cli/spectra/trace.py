@@ -15,23 +15,21 @@ from scipy.special import gammaincinv
 
 from rbk_cli.functions.projected import Target
 from rbk_cli.kernels.norms import norms
-from rbk_cli.memory import fits
 from rbk_cli.solver import costs, nystrom
 from rbk_cli.solver.task import Task
 from rbk_cli.spectra import exact
+from rbk_cli.spectra.deflation import FIRST_SPACE, WORTH_A_TRY, dominant_space, space_cost
 from rbk_cli.spectra.forms import Evaluator, in_range, tops, unit_rows, without
-from rbk_cli.spectra.lanczos import dominant_space
 from rbk_cli.spectra.quadrature import Forms, by_rule, joined
 
 # The chance of a miss on either side at one look. The promise allows ten times that, since the
 # probes stop at the first look that is narrow enough, and the spectrum's range is random too.
 _RISK = 3e-5
-_FIRST_PROBES, _FIRST_SPACE = 4, 32
+_FIRST_PROBES = 4
 _BIAS_SHARE = 0.2  # of the allowed error, for the quadrature of Q and again for that of the probes
 _SHORT = 400  # products with one vector, which a short estimate takes
 _BRIEF = 1e8  # a tenth of a second
 _USUAL_STEPS = 20  # of a probe
-_DEFLATION_SHARE = 0.3  # of what the remaining probes would cost. Each try doubles the last
 
 
 class Estimate(NamedTuple):
@@ -141,8 +139,9 @@ class _Probing:
             patience = costs.PATIENCE - self.evaluator.spent
             cheapest = min(each * more, each * self.n, 2 * patience)
             cheapest = min(cheapest, ways.cost(cheapest))
-            if self._deflation_cost(each) < _DEFLATION_SHARE * cheapest:
-                self._deflate(found)
+            size = max(FIRST_SPACE, 2 * self.space)
+            if space_cost(self.task, size) + each * size / 2 < WORTH_A_TRY * cheapest:
+                self._deflate(found, size)
                 wanted = _FIRST_PROBES
             elif exactly := ways.within(cheapest):
                 return exactly
@@ -198,26 +197,19 @@ class _Probing:
         ends = np.array([each.at(np.array(self.evaluator.range)) for each in self.task.ask.targets])
         return np.abs(ends - mean[:, np.newaxis]).max(axis=1)
 
-    def _deflation_cost(self, each: float) -> float:
-        size, op = max(_FIRST_SPACE, 2 * self.space), self.task.op
-        if size > self.n / 2 or not fits(4 * size * self.n * 16):
-            return math.inf
-        basis = size * costs.krylov_step(op, 4, size) / 4 + costs.eigenvectors(size)
-        return basis + (size / 2 + _FIRST_PROBES) * each
-
-    def _deflate(self, found: Estimate) -> None:
+    def _deflate(self, found: Estimate, size: int) -> None:
         task, evaluator = self.task, self.evaluator
-        self.space = max(_FIRST_SPACE, 2 * self.space)
+        self.space = size
         worst = np.nanargmax(found.error / found.allowed(task.ask.tol, self.atol))
         target, centre = task.ask.targets[worst], np.median(joined(self.probes).values[worst].real)
-        evaluator.spent += self.space * costs.krylov_step(task.op, 4, self.space) / 4
+        evaluator.spent += space_cost(task, size)
         if evaluator.range:
             edges = evaluator.range
             self.Q = dominant_space(
-                task, self.space, lambda theta: np.abs(target.at(theta.clip(*edges)) - centre)
+                task, size, lambda theta: np.abs(target.at(theta.clip(*edges)) - centre)
             ).vectors
         else:  # Z and F·Z span the range of F − c·I for every c, as one step of block Arnoldi does
-            Z = task.rng.standard_normal((self.n, self.space // 8))
+            Z = task.rng.standard_normal((self.n, size // 8))
             (Y,), _ = evaluator.solve(task.but(targets=[target], b=Z, tol=task.ask.tol / 1000))
             self.Q = np.linalg.qr(np.hstack([Y.T, Z]))[0].T
         self._restart()

@@ -9,7 +9,7 @@ import scipy.linalg as sl
 import scipy.sparse as sp
 from scipy.io import mmread, mmwrite
 
-from rbk_cli.bench.jobs import FULL, choose_jobs, dense, graphs, grids, systems
+from rbk_cli.bench.jobs import FULL, choose_jobs, dense, graphs, grids, loops, systems, traces
 from rbk_cli.bench.jobs.job import registered
 from rbk_cli.bench.trial import worst_error
 from rbk_cli.errors import InputError
@@ -52,6 +52,30 @@ def test_the_reference_solves_the_job(case):
     x = x if np.ndim(job.t) else x[0]
     assert worst_error(job, x) < 1e-11
     assert worst_error(job, 1.5 * x) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        (loops.integrator, 30, 20),
+        (loops.tikhonov_path, 8),
+        (traces.kernel_log_det, 50),
+        (traces.grid_log_det, 5),
+        (traces.subgraph_centrality, 40),
+    ],
+    ids=lambda case: case[0].__name__,
+)
+def test_a_job_with_its_own_solvers_agrees_with_its_reference(case):
+    job = case[0](*case[1:])
+    assert worst_error(job, job.ours()) <= job.within * job.tol
+    for name, settings in job.peers().items():
+        best = min(worst_error(job, solve()) for solve in settings.values())
+        assert best < (0.1 if name == "imate" else job.within * job.tol)
+
+
+def test_the_fractional_power_of_the_elements():
+    job = loops.fractional_elements(5)
+    assert worst_error(job, sl.fractional_matrix_power(job.A @ np.eye(25), 0.75) @ job.b) < 1e-11
 
 
 def test_one_wrong_column_or_time_makes_a_result_wrong():

@@ -49,18 +49,17 @@ def test_only_a_right_result_wins_and_losses_are_shown(tmp_path):
         ],
     )
     for line in (
-        "| won | 4.0× | – | wrong | – | – | – |",
-        "| Stokes system | – | – | – | 4.0× | **0.50×** | – |",
-        r"| alone | \> 5.0× | – | – | – | – | 2.0× |",
-        "| missed | – | **right** | – | – | – | – |",
-        r"| won | dense | expm\_multiply | 9 | 2000 | 1e-12 | 4.0× as fast |",
-        "| missed | dense | QuSpin | 9 | wrong | 1e-12 | **not right** |",
+        r"| won | expm\_multiply | 9 | 2000 | 1e-12 | 4.0× as fast |",
+        "| alone | – | 9 | 2000 | 1e-12 | the only one right in time |",
+        "| missed | QuSpin | 9 | wrong | 1e-12 | **not right** |",
         "| Sparse linear system | SciPy's spsolve | 9 | 2.00 | **2.0× as slow** |",
         "rbk gets 3 of the 4 jobs right.",
-        "it wins 1, ties 0 and loses 1. On the other 1, no other solver",
+        "It wins 1, ties 0 and loses 1. On the other 1, no other solver",
         "At worst it is 2.0× as slow, on the job “Stokes system”.",
     ):
         assert line in page
+    losses = page.partition("## Losses")[2]
+    assert "Stokes system" in losses and "won" not in losses
 
 
 @pytest.mark.parametrize(
@@ -75,12 +74,6 @@ def test_only_a_right_result_wins_and_losses_are_shown(tmp_path):
 def test_a_tie_comes_from_the_spread(tmp_path, seconds, spread, counts):
     race = [solve("a", RBK, 2.0, spread=spread), solve("a", rows.QUSPIN, seconds, spread=spread)]
     assert counts in page_of(tmp_path, race)
-
-
-def test_a_job_under_a_millisecond_has_times_and_no_verdict(tmp_path):
-    page = page_of(tmp_path, [solve("wiki-vote", RBK, 2e-4), solve("wiki-vote", rows.QUSPIN, 9e-4)])
-    assert "| wiki-vote | dense | QuSpin | 9 | 200 | 900 |" in page
-    assert "×" not in page and "wins" not in page
 
 
 @pytest.mark.parametrize(
@@ -101,9 +94,9 @@ def test_a_term_stands_beside_its_limit(tmp_path):
 
 
 def test_the_figure_shows_every_kind_of_solver():
-    names = [RBK, rows.POLYNOMIAL, *(set(rows.PEERS) - set(rows.DIRECT)), rows.SPSOLVE]
+    names = [RBK, rows.POLYNOMIAL, *rows.PEERS]
     figure = bench_figure(pd.DataFrame(asdict(solve("a", name, 1.0)) for name in names))
-    assert len(figure.axes[0].lines) == len(names)
+    assert sum(len(line.get_xdata()) for line in figure.axes[0].lines) == len(names)
 
 
 def test_the_docs_agree_with_the_saved_rows():

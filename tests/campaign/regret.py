@@ -57,7 +57,8 @@ def problems(count, first, bench):
             yield f"seed {seed}: {case}", solve, ROUTES
     for name, build in FULL.items() if bench else ():
         with suppress(DataUnavailable):
-            job = build()
+            if (job := build()).ours:
+                continue
             # A factorization cannot be interrupted, and these would take minutes.
             slow = ["dense"] * (len(job.b) > 4000) + ["shift-invert"] * (len(job.b) > 170_000)
             yield name, solver_for(job), [route for route in ROUTES if route not in slow]

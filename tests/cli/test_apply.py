@@ -181,7 +181,7 @@ def test_a_bounded_basis():
 
 def test_a_long_solve_shows_progress(monkeypatch):
     assert "Solving" not in apply("L.mtx --function exp").stderr
-    monkeypatch.setattr("rbk_cli.cli.apply_job._PROGRESS_AFTER_S", 0)
+    monkeypatch.setattr("rbk_cli.cli.user_matrix._PROGRESS_AFTER_S", 0)
     assert "Solving: 2 steps" in apply("L.mtx --function exp --ell 1").stderr
 
 

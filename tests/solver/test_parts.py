@@ -10,7 +10,6 @@ from scipy.sparse.linalg import aslinearoperator
 
 from rbk_cli import ConvergenceWarning, funm_multiply, scalar_function
 from rbk_cli.errors import InputError
-from rbk_cli.solver.accuracy import components
 from rbk_cli.solver.accuracy import one_matrix as one
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -142,7 +141,7 @@ def test_a_step_limit_shows_even_on_a_component_of_small_norm():
 
 @pytest.mark.parametrize("most", [10**7, 0], ids=["copied", "searched"])
 def test_a_dense_matrix_is_split_too(monkeypatch, most):
-    monkeypatch.setattr(components, "_MOST_DENSE_ENTRIES", most)
+    monkeypatch.setattr("rbk_cli.solver.connections._MOST_DENSE_ENTRIES", most)
     A = linalg.block_diag(clique(60), np.triu(path(70)), path(70))[::-1, ::-1]
     x = funm_multiply("exp", A, np.ones(200), accuracy="component").x
     assert_close(x[:70], linalg.expm(path(70)).sum(axis=1))

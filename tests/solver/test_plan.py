@@ -139,7 +139,7 @@ def task_for(f, A, **options):
 
 def test_the_log_says_why(caplog):
     with caplog.at_level("INFO", "rbk_cli"):
-        funm_multiply("inv", laplacian(20_000), random(20_000))
+        funm_multiply("inv", laplacian(100_000), random(100_000))
     assert re.search(
         r"Trying a Krylov space of A \(route polynomial\), because .*Leaving it.*"
         r"Trying a direct solve \(route shift-invert\), because .*converged",
@@ -149,7 +149,9 @@ def test_the_log_says_why(caplog):
 
 def test_a_route_that_was_left_goes_on_from_there():
     A, b = aslinearoperator(laplacian(3000)), random(3000)
-    free, named = (funm_multiply("inv", A, b, shift=-1e-2, route=r) for r in ("auto", "polynomial"))
+    free, named = (
+        funm_multiply("sqrt", -A, b, shift=1e-2, route=r) for r in ("auto", "polynomial")
+    )
     assert free.route == "polynomial" and free.steps == named.steps > 100
     assert np.array_equal(free.x, named.x)
 

@@ -7,9 +7,9 @@ from scipy.sparse.linalg import aslinearoperator
 
 from rbk_cli import ConvergenceWarning, funm_diagonal, scalar_function
 from rbk_cli.solver.arguments import checked_task
+from rbk_cli.solver.outline import spectral_range
 from rbk_cli.spectra import exact
 from rbk_cli.spectra.bounds import upper_bounds
-from rbk_cli.spectra.lanczos import spectral_range
 
 
 def adjacency(graph):

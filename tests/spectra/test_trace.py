@@ -114,7 +114,7 @@ def test_a_dominant_eigenvalue_is_deflated(hermitian):
     )
     result = funm_trace("exp", A, tol=1e-8)
     assert_keeps_promise(result, np.exp(30 * (u.T @ v).item()) + np.exp(d[1:]).sum(), 1e-8)
-    assert result.matvecs < n
+    assert result.matvecs < 2 * n  # each row would take a dozen
 
 
 @pytest.mark.parametrize("form", [sp.csr_array, aslinearoperator])

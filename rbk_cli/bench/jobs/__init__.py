@@ -1,9 +1,9 @@
-"""Everyday f(A)b jobs, each with a reference solution that owes nothing to rbk's solver."""
+"""Everyday jobs, each with a reference solution that owes nothing to rbk's solver."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from rbk_cli.bench.jobs import dense, graphs, grids, systems
+from rbk_cli.bench.jobs import dense, graphs, grids, loops, systems, traces
 from rbk_cli.bench.jobs.job import BenchJob, registered
 from rbk_cli.errors import unknown_name
 
@@ -34,6 +34,13 @@ FULL: Jobs = {
     "internet": partial(graphs.registered_network, "internet"),
     "wiki-vote": partial(graphs.registered_network, "wiki-vote"),
     **{name: partial(registered, name) for name in PAPER_DENSE},
+    "Exponential integrator": partial(loops.integrator, 1000),
+    "Tikhonov's path": partial(loops.tikhonov_path, 64),
+    "Fractional power": partial(loops.fractional_elements, 64),
+    "Log det of a kernel": partial(traces.kernel_log_det, 10_000),
+    "Log det of a grid": partial(traces.grid_log_det, 100),
+    "Estrada index": partial(traces.estrada_index, "internet"),
+    "Subgraph centrality": partial(traces.subgraph_centrality, 3000),
 }
 QUICK: Jobs = {
     "Heat, 2-D": partial(grids.heat, 100, 2, t=0.1),

@@ -13,9 +13,13 @@ from rbk_cli.bench.jobs.references import by_bessel, by_taylor
 
 def mesh_heat(n: int, t: float = -500.0) -> BenchJob:
     """exp(tL)e₁ for the graph Laplacian of a Delaunay mesh on n random points of the square."""
-    corners = Delaunay(np.random.default_rng(SEED).random((n, 2))).simplices
-    L = _laplacian(_adjacency(n, corners.ravel(), np.roll(corners, 1, axis=1).ravel()))
+    L = _laplacian(mesh(n))
     return _hermitian_job(L, unit_vector(n, 0), t, _gershgorin(L))
+
+
+def mesh(n: int) -> sp.csr_array:
+    corners = Delaunay(np.random.default_rng(SEED).random((n, 2))).simplices
+    return _adjacency(n, corners.ravel(), np.roll(corners, 1, axis=1).ravel())
 
 
 def network_diffusion(n: int, sources: int = 64, t: float = -5.0) -> BenchJob:

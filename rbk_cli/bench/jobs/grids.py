@@ -22,16 +22,14 @@ from rbk_cli.gallery.reference.functions import exponential
 def heat(side: int, dimensions: int, t: float, tol: float = 1e-10) -> BenchJob:
     """exp(tΔ)b for a random b."""
     A, b = on_grid([second_difference(side)] * dimensions), gaussian(side**dimensions)
-    exact = partial(_by_sines, lambda z: np.exp(t * z), b, side, dimensions)
+    exact = partial(by_sines, lambda z: np.exp(t * z), b, side, dimensions)
     return BenchJob("exp", A, b, exact, t, tol=tol)
 
 
 def inverse_root(side: int, dimensions: int) -> BenchJob:
     """(−Δ)^(−1/2)·b for a random b."""
     A, b = -on_grid([second_difference(side)] * dimensions), gaussian(side**dimensions)
-    return BenchJob(
-        "invsqrt", A, b, partial(_by_sines, lambda z: (-z) ** -0.5, b, side, dimensions)
-    )
+    return BenchJob("invsqrt", A, b, partial(by_sines, lambda z: (-z) ** -0.5, b, side, dimensions))
 
 
 def convection_diffusion(side: int, velocity: tuple[float, ...], t: float) -> BenchJob:
@@ -126,7 +124,7 @@ def _sine_eigenvalues(side: int) -> np.ndarray:
     return -((2 * (side + 1) * np.sin(np.arange(1, side + 1) * np.pi / (2 * side + 2))) ** 2)
 
 
-def _by_sines(
+def by_sines(
     g: Callable[[np.ndarray], np.ndarray], b: np.ndarray, side: int, dimensions: int
 ) -> np.ndarray:
     """g(Δ)b. The sine transform diagonalizes Δ, and is its own inverse."""

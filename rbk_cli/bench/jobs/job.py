@@ -12,6 +12,8 @@ from rbk_cli.gallery.registry import find_problem
 
 # Not 0, the solver's default seed: its first random column must not equal b.
 SEED = 2024
+Solve = Callable[[], np.ndarray]
+Peers = dict[str, dict[str, Solve]]  # by name, and then by setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,11 @@ class BenchJob:
     tol: float = 1e-10
     by_entry: bool = False
     """Each entry must be right, relative to itself or to the largest of b. So it is on networks."""
+    within: float = 100
+    """× tol is what rbk promises of a converged result. Every solver is held to it."""
+    ours: Solve | None = None
+    """For a job that is no single f(A)b. It then brings all of its ``peers``."""
+    peers: Callable[[], Peers] = dict
 
     @cached_property
     def reference(self) -> np.ndarray:

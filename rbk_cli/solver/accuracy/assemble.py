@@ -7,16 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from rbk_cli.errors import InputError
-from rbk_cli.kernels.norms import EPS, UNDERFLOW, norms
+from rbk_cli.kernels.norms import EPS, norms
 from rbk_cli.solver.accuracy.components import (
     Part,
-    find_components,
-    is_plainly_connected,
     solve_each,
     solve_parts,
 )
 from rbk_cli.solver.accuracy.entries import may_be_nonnegative, size_at_start
 from rbk_cli.solver.accuracy.one_matrix import Scaled
+from rbk_cli.solver.connections import norms_by_component
 from rbk_cli.solver.outcome import (
     CAUTION,
     VANISHED,
@@ -73,9 +72,9 @@ def _parts(task: Task) -> np.ndarray:
     """The number of the part in which each node is solved."""
     if task.A.has_entries and not _is_mended_afterwards(task):
         if task.ask.accuracy in ("auto", "component"):
-            return find_components(task)
+            return task.A.components
         if task.ask.normalize:  # what b does not reach must not set the scale
-            each = find_components(task)
+            each = task.A.components
             return (np.bincount(each, task.ask.b.any(axis=1)) == 0)[each].astype(int)
     return np.zeros(task.op.n, int)
 
@@ -87,22 +86,22 @@ def with_right_components(task: Task, outcome: Outcome) -> Assembled | None:
     """
     if outcome.status == "max_steps" or outcome.by_entry or _stays_at_source(task, outcome):
         return None
-    if is_plainly_connected(task.op.matrix):  # which spares the passes over x
+    if outcome.by_component or task.A.is_plainly_connected:  # which spares the passes over x
         return None
     x = outcome.x.reshape(len(outcome.x), task.op.n, -1)
     length, allowed = norms(x, 1)[:, np.newaxis], allowed_error(task.ask.tol)
     if (allowed * np.abs(x) >= outcome.error * length).all():
         return None
-    if not (component := find_components(task)).any():
+    if not (component := task.A.components).any():
         return None
     task = task.but(b=task.ask.b.reshape(task.op.n, -1))
-    reached = _norms_by_component(task.ask.b[np.newaxis], component) > 0
+    reached = norms_by_component(task.ask.b[np.newaxis], component) > 0
     x = x if reached.all() else x * reached[:, component]
     # As in ``entries``, rounding errors are local and a truncation error need not be.
     truncation, largest = np.max(outcome.truncation), np.abs(x).max(axis=1, keepdims=True)
     spread = np.minimum(length, largest * np.sqrt(np.bincount(component))[:, np.newaxis])
     errors = truncation * length + (outcome.error - truncation) * spread
-    errors = np.where(reached, errors / _norms_by_component(x, component), 0)
+    errors = np.where(reached, errors / norms_by_component(x, component), 0)
     drowned = ~(errors.max(axis=(0, 2)) <= allowed) & (np.count_nonzero(reached.any(axis=2)) > 1)
     kept = np.flatnonzero(~drowned[component])
     error = np.maximum(errors[:, ~drowned].max(axis=1, keepdims=True, initial=0), outcome.error)
@@ -123,20 +122,6 @@ def _stays_at_source(task: Task, outcome: Outcome) -> bool:
     return apart and np.count_nonzero(task.ask.b) == len(task.sides.rows)
 
 
-def _norms_by_component(x: np.ndarray, component: np.ndarray) -> np.ndarray:
-    """From shape (times, n, columns) to (times, components, columns)."""
-    X = np.abs(x).swapaxes(0, 1).reshape(len(component), -1)
-    largest = np.zeros((component.max() + 1, X.shape[1]))
-    np.maximum.at(largest, component, X)
-    members = sparse.csc_array((np.ones(len(X)), component, np.arange(len(X) + 1)))
-    squares = members @ (X / np.maximum(largest, UNDERFLOW)[component]) ** 2
-    return (
-        (np.sqrt(squares) * np.maximum(largest, UNDERFLOW))
-        .reshape(-1, *x.shape[::2])
-        .swapaxes(0, 1)
-    )
-
-
 def _judged_by_direction(whole: Assembled, task: Task, component: np.ndarray) -> Assembled:
     """Rounding moves exp(tA)b by ε‖tA‖, but with heavy weights that is nearly all in its length.
 
@@ -147,7 +132,7 @@ def _judged_by_direction(whole: Assembled, task: Task, component: np.ndarray) ->
     nudged = task.but(task.A.like(A + sparse.diags_array(nudge)), b=task.ask.b)
     other = _assembled(nudged, list(solve_parts(nudged, component)), whole.components).outcome
     moves = CAUTION**2 * np.abs(other.x - x)
-    gaps, sizes = (_norms_by_component(each, component) for each in (moves, x))
+    gaps, sizes = (norms_by_component(each, component) for each in (moves, x))
     errors = np.where(sizes > VANISHED, np.maximum(gaps / sizes, EPS), 0).max(axis=(0, 2))
     whole_error = max(float(norms(gaps, 1).max()), EPS)
     if other.status == "max_steps" or not keeps_promise(whole_error, task.ask.tol):

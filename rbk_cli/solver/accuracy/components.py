@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 
 from rbk_cli.functions.callables import by_diagonalizing
 from rbk_cli.functions.projected import Target
 from rbk_cli.kernels.norms import EPS, norms
 from rbk_cli.solver.accuracy.entries import may_be_nonnegative, size_at_start
 from rbk_cli.solver.accuracy.one_matrix import SAFE_EXPONENT, Scaled, solve_scaled
+from rbk_cli.solver.connections import edges_of
 from rbk_cli.solver.enclosure import in_double
 from rbk_cli.solver.outcome import VANISHED, Outcome, allowed_error
 from rbk_cli.solver.right_hand_sides import signs_of
@@ -29,61 +30,12 @@ from rbk_cli.solver.task import Task
 _SMALL = 64  # nodes up to which a stack of dense matrices is faster than a solve for each
 _STACK_ENTRIES = 2**16  # which bounds the memory of a stack
 _FAINT = 2.0**-500  # a part of b below this is enlarged by it, which does not round
-_MOST_DENSE_ENTRIES = 10**7  # nonzeros of a dense matrix that are worth copying to look for parts
 
 
 class Part(NamedTuple):
     nodes: np.ndarray  # (m, s): the rows of m components of s nodes each
     result: Scaled
     solves: list[Outcome]
-
-
-def find_components(task: Task) -> np.ndarray:
-    """The number of each node's component, ignoring the direction of edges."""
-    A = task.op.matrix
-    if is_plainly_connected(A):
-        return np.zeros(task.op.n, int)
-    if isinstance(A, np.ndarray) and np.count_nonzero(A) > _MOST_DENSE_ENTRIES:
-        return _by_search(A)
-    return connected_components(_edges(A), directed=False)[1]
-
-
-def _edges(A: Any) -> sparse.csr_array:
-    """With no stored zeros. Comparing a sparse matrix with 0 would sort its entries in place."""
-    A = sparse.csr_array(A)
-    edges = sparse.csr_array(
-        (np.abs(A.data).astype(float, copy=False), A.indices, A.indptr), A.shape
-    )
-    if not edges.data.all():
-        edges = edges.copy()
-        edges.eliminate_zeros()
-    return edges
-
-
-def is_plainly_connected(A: Any) -> bool:
-    """Each node has an edge to an earlier one, as in a grid or a band. It takes no pass over A."""
-    if isinstance(A, np.ndarray):
-        return bool(A.diagonal(-1).all() or A[0, 1:].all())
-    firsts = A.indptr[1:-1]
-    if not (firsts < A.indptr[2:]).all():
-        return False
-    return bool(
-        (A.indices.take(firsts) <= np.arange(len(firsts))).all() and A.data.take(firsts).all()
-    )
-
-
-def _by_search(A: np.ndarray) -> np.ndarray:
-    """For a dense matrix that is too large to copy."""
-    component = np.full(len(A), -1)
-    for root in range(len(A)):
-        waiting = [root] if component[root] < 0 else []
-        component[waiting] = number = component.max() + 1
-        while waiting and component.min() < 0:
-            node = waiting.pop()
-            found = np.flatnonzero(((A[node] != 0) | (A[:, node] != 0)) & (component < 0))
-            component[found] = number
-            waiting.extend(found)
-    return component
 
 
 def solve_parts(task: Task, component: np.ndarray) -> Iterator[Part]:
@@ -127,7 +79,7 @@ def _reached(task: Task, component: np.ndarray) -> np.ndarray:
     )
     if not directed or start.all() or not start.any():
         return (np.bincount(component, start) > 0)[component]
-    backward = _edges(task.op.matrix.T)
+    backward = edges_of(task.op.matrix.T)
     return np.isfinite(dijkstra(backward, indices=np.flatnonzero(start), min_only=True))
 
 

@@ -12,7 +12,6 @@ from contextlib import suppress
 import numpy as np
 
 from rbk_cli.functions.projected import ZERO_TO_ROUNDING, Target, UndefinedError
-from rbk_cli.kernels.expression import is_gram
 from rbk_cli.kernels.norms import EPS, norm, norms
 from rbk_cli.paper.process import Process, random_process
 from rbk_cli.solver.estimates.estimate import estimate_chain
@@ -81,7 +80,7 @@ def _nearest_possible(task: Task, scale: float) -> Amplification:
     poles = np.real(_poles(task))
     beside = BESIDE * EPS * (scale + np.abs(poles))
     low, high = -math.inf, math.inf
-    if task.op.kind == "implicit" and is_gram(task.op.matrix):
+    if task.A.is_semidefinite:
         low = 0
     elif not task.op.streamed and task.enclosure:
         low, high = task.enclosure.box.left, task.enclosure.box.right
@@ -136,7 +135,7 @@ def measured_amplification(
     """From a rough solve for a random vector. None if that does not converge."""
     process = random_process(like.op, like.recurrence, like.blocks, task.rng)
     (chain,), (C,) = process.chains, process.start.C
-    schedule = Schedule(process, task.effort, spent)
+    schedule = Schedule(process, task, spent)
     while process.q < max_steps and not process.exhausted:
         if process.full:
             process.make_room(None)
@@ -157,7 +156,7 @@ def measured_amplification(
             # The vector is standard normal, so it has about 1 along what is amplified most.
             sizes = [CAUTION**2 * float((norms(e.y, 0) + e.floor)[0]) for e in found]
             return Amplification(sizes=dict(zip(task.ask.targets, sizes, strict=True)))
-        schedule.record(distance)
+        schedule.record(distance, p)
         if (yield schedule.progress()):
             break
     return None

@@ -20,7 +20,7 @@ _LONG_WAIT = 1.4  # times the steps so far: an error that has not halved by then
 
 def solve_by_error(process: Process, task: Task, project: Project, usual_steps: int) -> Run:
     """Go on from a process that has taken its first step. ``usual_steps`` is the default limit."""
-    judge, schedule = Judge(process, task, project), Schedule(process, task.effort)
+    judge, schedule = Judge(process, task, project), Schedule(process, task)
     good: Check | None = None  # the last check at which f(H) was defined
     max_steps, tol, stop = task.ask.options.max_steps or usual_steps, task.ask.tol, False
     while True:
@@ -45,7 +45,7 @@ def solve_by_error(process: Process, task: Task, project: Project, usual_steps: 
                     return outcome
                 task.log.step(math.nan, math.nan)
                 distance = math.inf
-            schedule.record(distance)
+            schedule.record(distance, judge.projections[0])
             stop = bool((yield schedule.progress()))
         else:
             task.log.step(math.nan, math.nan)

@@ -11,13 +11,15 @@ unknown is where the eigenvalues λ lie. The Ritz values stand in for them, and 
 adds what H cannot show.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy.linalg import schur
 
 from rbk_cli.functions.projected import Target, UndefinedError, act, padded
 from rbk_cli.kernels.norms import EPS, UNDERFLOW, norm, norms
 from rbk_cli.paper.chain import Chain
-from rbk_cli.solver.estimates.general import general_estimate
+from rbk_cli.solver.estimates.general import diagonalized_estimate, general_estimate
 from rbk_cli.solver.estimates.hermitian import hermitian_estimate
 from rbk_cli.solver.estimates.projection import Amplification, Estimate, Projection
 from rbk_cli.solver.outcome import CAUTION
@@ -38,12 +40,14 @@ def estimate_chain(
     # A direction that was deflated is a share of the floor, but lies outside of the space.
     dropped = chain.dropped / (EPS * chain.scale) if chain.dropped else 0.0
     defect = chain.defect / (EPS * chain.scale) if chain.defect else 0.0
-    if not chain.lanczos:
-        if not np.isfinite(p.H).all():
-            raise UndefinedError(targets[0].f)
-        # After a restart H repeats much the same spectrum in every cycle, so the last will do.
+    if not (chain.lanczos or np.isfinite(p.H).all()):
+        raise UndefinedError(targets[0].f)
+
+    @cache
+    def T() -> np.ndarray:
+        """After a restart H repeats much the same spectrum in every cycle, so the last will do."""
         cycle = min(chain.m, chain.capacity)
-        T = schur(p.H[-cycle:, -cycle:], check_finite=False)[0]
+        return schur(p.H[-cycle:, -cycle:], check_finite=False)[0]
 
     def estimate(target: Target) -> Estimate:
         if target.t == 0:
@@ -54,7 +58,9 @@ def estimate_chain(
             # So does any asymmetry that was taken for rounding, and the last digit of b.
             found = hermitian_estimate(target, p, known.points, max(dropped, 1), scan)
         else:
-            found = _amplified(general_estimate(target, p, T, rng, scan), target, p, known, dropped)
+            quick = diagonalized_estimate(target, p, rng)
+            found = quick or general_estimate(target, p, T(), rng, scan)
+            found = _amplified(found, target, p, known, dropped)
         truncation = found.truncation
         if not target.f.known:  # it can be flat on the Ritz values, as a smoothed step is
             truncation = np.maximum(truncation, p.far_share() * norms(found.y, 0))
@@ -72,7 +78,10 @@ def _amplified(
     """With H for A, the estimate falls short by as much as ‖f(H)‖ does of ‖f(A)‖."""
     if target not in known.sizes:
         return found
-    whole = act(target.f, target.argument(p.H), np.eye(len(p.H)))
+    if basis := p.diagonalized(target):
+        whole = basis.times(target.at(basis.values), np.eye(len(p.H)))
+    else:
+        whole = act(target.f, target.argument(p.H), np.eye(len(p.H)))
     ratio = known.sizes[target] / max(norm(whole), UNDERFLOW)
     return found._replace(
         truncation=np.fmax(found.truncation, found.truncation * ratio),

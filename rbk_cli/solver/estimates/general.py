@@ -57,6 +57,28 @@ def general_estimate(
     return Estimate(y, truncation, floor, ambiguous)
 
 
+def diagonalized_estimate(
+    target: Target, p: Projection, rng: np.random.Generator
+) -> Estimate | None:
+    """The same from the eigenvectors of H. They round worse, so None once rounding matters."""
+    if not (found := p.diagonalized(target)):
+        return None
+    m, y = len(p.H), p.coefficients(target, lanczos=False)
+    C, z = padded(p.C, m), target.t * found.values + target.shift
+    E = rng.standard_normal((m, m)) * (_ROUNDINGS * target.resolution(p.scale) / m**0.5)
+    summing = EPS * found.condition * np.abs(target.f.scalar(z)).max() * norms(C, 0)
+    floor = _ROUNDINGS * (norms(found.response(target, E, C, _STRETCH), 0) + summing)
+    left_out = found.response(target, target.t * _random_head(m, p, rng) @ p.R, C, _STRETCH)
+    truncation = _SAMPLING * norms(left_out, 0)
+    noise = floor * found.condition / _STRETCH  # of the difference quotients
+    return Estimate(y, truncation, floor) if (noise < truncation).all() else None
+
+
+def _random_head(m: int, p: Projection, rng: np.random.Generator) -> np.ndarray:
+    U = rng.standard_normal((m, len(p.R)))
+    return U * (len(p.R) ** 0.5 / norms(U, 1)[:, np.newaxis]) if U.size else U
+
+
 def _across_jump(target: Target, ritz: np.ndarray, scale: float) -> np.ndarray:
     """The nearest places beyond the line where f jumps. Eigenvalues there leave no trace in T."""
     if not target.f.jump:
@@ -80,15 +102,13 @@ def _stand_in_error(
     target: Target, p: Projection, T: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """The lower left block of f([[H, 0], [w(T)·U·R, T]]) is the error that a head U would cause."""
-    M, m, width = target.argument(p.H), len(p.H), len(p.R)
+    M, m = target.argument(p.H), len(p.H)
     # exp changes over a distance of 1 and not of ‖M‖, so for it the stretch is that much smaller.
     stretch = _STRETCH / (1 + abs(target.t) * p.scale * (not target.f.singular))
     G = target.argument(T) * (1 + stretch)
     joined = np.zeros((m + len(G), m + len(G)), np.result_type(M, G, p.R, target.t))
     joined[:m, :m], joined[m:, m:] = M, G
-    U: np.ndarray = rng.standard_normal((len(G), width))
-    U *= width**0.5 / norms(U, 1)[:, np.newaxis]
-    joined[m:, :m] = p.weighted(target, G, U) @ p.R
+    joined[m:, :m] = p.weighted(target, G, _random_head(len(G), p, rng)) @ p.R
     try:
         error = act(target.f, joined if joined.imag.any() else joined.real, p.C)[m:]
     except UndefinedError:

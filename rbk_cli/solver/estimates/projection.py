@@ -5,6 +5,7 @@ polynomial route w = 1. Shift-and-invert overrides the methods here that depend 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -14,6 +15,7 @@ import numpy as np
 from rbk_cli.functions.projected import Target, coefficients, padded, ritz_pairs
 from rbk_cli.kernels.norms import EPS, UNDERFLOW, norm, norms
 
+_DEAR, _WELL_CONDITIONED = 40, 300  # the order of H, and a condition that costs under 1e-12
 _LEAST_REACH = 1e3  # rounding errors beyond the outer Ritz values, even where these have settled
 
 
@@ -47,6 +49,27 @@ class Eigenbasis:
     S: np.ndarray
     r: np.ndarray
     c: np.ndarray
+
+
+class Diagonalized(NamedTuple):
+    """H = X·diag(values)·X⁻¹."""
+
+    values: np.ndarray
+    X: np.ndarray
+    inverse: np.ndarray
+    condition: float
+    """The typical condition number of an eigenvalue."""
+
+    def times(self, values: np.ndarray, C: np.ndarray) -> np.ndarray:
+        """By the matrix with these eigenvalues instead."""
+        return self.X @ (values[:, np.newaxis] * (self.inverse @ C))
+
+    def response(self, target: Target, E: np.ndarray, C: np.ndarray, stretch: float) -> np.ndarray:
+        """The lower left block of f([[M, 0], [E, (1 + stretch)·M]]) times C. M is t·H + shift."""
+        z = target.t * self.values + target.shift
+        beside = (1 + stretch) * z[:, np.newaxis]
+        quotients = (target.f.scalar(beside) - target.f.scalar(z)) / (beside - z)
+        return self.X @ ((self.inverse @ E @ self.X * quotients) @ (self.inverse @ C))
 
 
 @dataclass(frozen=True)
@@ -84,6 +107,27 @@ class Projection:
         m = self.entries.shape[1]
         theta, S = ritz_pairs(self.entries[:m], not self.entries[2:, :1].any())
         return Eigenbasis(theta, S, self.entries[m:] @ S, S[: len(self.C)].conj().T @ self.C)
+
+    @cached_property
+    def _eigenvectors(self) -> Diagonalized | None:
+        with suppress(np.linalg.LinAlgError):
+            values, X = np.linalg.eig(self.H)
+            inverse = np.linalg.inv(X)
+            if (condition := norm(X) * norm(inverse) / len(X)) <= _WELL_CONDITIONED:
+                return Diagonalized(values, X, inverse, condition)
+        return None
+
+    def diagonalized(self, target: Target) -> Diagonalized | None:
+        """For a root or the logarithm of a large H of Arnoldi's, if its eigenvectors serve as well.
+
+        They cost a thirtieth of what f does through Schur forms.
+        """
+        plain = type(self) is Projection and target.f.branch_cut and len(self.H) >= _DEAR
+        if not (plain and self._eigenvectors):
+            return None
+        z = target.t * self._eigenvectors.values + target.shift
+        clear = z.real.min() > _WELL_CONDITIONED**2 * target.resolution(self.scale)
+        return self._eigenvectors if clear else None
 
     def weight(self, points: np.ndarray) -> np.ndarray:
         """|w(λ)|."""
@@ -133,6 +177,9 @@ class Projection:
         return None
 
     def coefficients(self, target: Target, lanczos: bool) -> np.ndarray:
+        if not lanczos and (found := self.diagonalized(target)):
+            y = found.times(target.at(found.values), padded(self.C, len(self.H)))
+            return y.real if np.isrealobj(target.argument(self.H)) and np.isrealobj(self.C) else y
         return coefficients(target, self.H, self.C, lanczos)
 
 

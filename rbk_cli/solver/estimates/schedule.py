@@ -4,7 +4,9 @@ import math
 
 from rbk_cli.paper.process import Process
 from rbk_cli.solver import costs
+from rbk_cli.solver.estimates.projection import Projection
 from rbk_cli.solver.outcome import Progress
+from rbk_cli.solver.task import Task
 
 _LONGEST_FIRST_WAIT = 8  # steps
 _LONGEST_WAIT = 0.5  # later on, as a share of the steps so far
@@ -16,8 +18,8 @@ _AIM_DEAR_STEPS, _AIM_DEAR_CHECKS = 0.7, 0.9
 class Schedule:
     """A check can cost far more than a step."""
 
-    def __init__(self, process: Process, effort: float, spent: float = 0.0) -> None:
-        self.process, self.effort, self.spent = process, effort, spent
+    def __init__(self, process: Process, task: Task, spent: float = 0.0) -> None:
+        self.process, self.task, self.effort, self.spent = process, task, task.effort, spent
         self.trail: list[tuple[int, float]] = []  # the step of each check, and its distance
         self._plan_next_check()
 
@@ -26,8 +28,13 @@ class Schedule:
         self.spent += self._step_cost
         return self.process.q >= self._due
 
-    def record(self, distance: float) -> None:
-        """A check has shown that the error must yet fall by this factor."""
+    def record(self, distance: float, p: Projection) -> None:
+        """A check of ``p`` has shown that the error must yet fall by this factor."""
+        task = self.task
+        # Shift-and-invert is priced with dear checks. Where it competes, this solve must be too.
+        alone = not (self.process.recurrence.lanczos or task.A.has_entries)
+        quick = alone and p.diagonalized(task.ask.longest)
+        self.effort = task.effort / (task.f.effort if quick else 1)
         self.trail.append((self.process.q, distance))
         self.spent += self._check_cost()
         self._plan_next_check()

@@ -16,6 +16,7 @@ from rbk_cli.functions.refined import shifted_residual
 from rbk_cli.kernels.norms import EPS, UNDERFLOW
 from rbk_cli.kernels.operator import count_matvecs
 from rbk_cli.solver import costs
+from rbk_cli.solver.connections import norms_by_component
 from rbk_cli.solver.estimates.estimate import constant
 from rbk_cli.solver.outcome import (
     CAUTION,
@@ -53,14 +54,28 @@ def dense_offer(task: Task) -> Offer:
 
 
 def solve(task: Task) -> Outcome:
-    xs, errors = zip(*(_inverse_power(task, target) for target in task.ask.targets), strict=True)
-    task.log.step(0.0, max(errors))
-    return settled_outcome(np.array(xs), max(errors), task.ask.tol)
+    each = [_inverse_power(task, target) for target in task.ask.targets]
+    error = max(_relative(task, errors, x) for x, errors in each)
+    task.log.step(0.0, error)
+    outcome = settled_outcome(np.array([x for x, _ in each]), error, task.ask.tol)
+    return outcome._replace(by_component=all(_holds_apart(task, *pair) for pair in each))
 
 
-def _inverse_power(task: Task, target: Target) -> tuple[np.ndarray, float]:
+def _holds_apart(task: Task, x: np.ndarray, errors: np.ndarray) -> bool:
+    """Whether x is right on each connected component."""
+    if task.op.kind != "sparse" or task.A.is_plainly_connected:
+        return False
+    both = task.A.in_users_units(np.concatenate([x[np.newaxis], errors]))
+    size, *samples = norms_by_component(both.swapaxes(1, 2), task.A.components)
+    error = worst_ratio(CAUTION * np.max(samples, axis=0) + UNDERFLOW, size)
+    return keeps_promise(error, task.ask.tol)
+
+
+def _inverse_power(task: Task, target: Target) -> tuple[np.ndarray, np.ndarray]:
+    """x, and samples of its error."""
     if not target.t:
-        return constant(target) * task.sides.rows, EPS
+        x = constant(target) * task.sides.rows
+        return x, np.zeros((1, *x.shape))
     try:
         solve = factorize(task, target.t, target.shift).solve
     except np.linalg.LinAlgError:  # a Hermitian matrix may still have b in its range
@@ -72,7 +87,7 @@ def _inverse_power(task: Task, target: Target) -> tuple[np.ndarray, float]:
         errors = own + _each(solve, errors)
     if not np.isfinite(x).all():
         raise UndefinedError(task.f)
-    return x / lengths, _relative(task, errors, x)
+    return x / lengths, errors / lengths
 
 
 def _refined(

@@ -79,6 +79,10 @@ def _is_better_dense(task: Task) -> bool:
 
 def factorize(task: Task, t: complex, shift: complex, inertia: bool = False) -> Factors:
     """Raises ``LinAlgError`` if M is singular. ``inertia`` asks whether M is definite."""
+    return task.A.kept(("factors", t, shift, inertia), partial(_factorize, task, t, shift, inertia))
+
+
+def _factorize(task: Task, t: complex, shift: complex, inertia: bool) -> Factors:
     A, hermitian = in_double(task.op.matrix), task.A.hermitian and not (t.imag or shift.imag)
     if task.ask.hermitian is False:  # else the symmetry test has seen to it
         require_finite(A, "A")

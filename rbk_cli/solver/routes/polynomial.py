@@ -15,6 +15,7 @@ from rbk_cli.solver.estimates.by_error import solve_by_error
 from rbk_cli.solver.estimates.projection import Project, Projection
 from rbk_cli.solver.matrix import PROBES, random_probes
 from rbk_cli.solver.outcome import Run
+from rbk_cli.solver.routes import shifted
 from rbk_cli.solver.routes.offer import Inapplicable, Offer
 from rbk_cli.solver.task import Task, require_claimed_symmetry
 
@@ -44,6 +45,8 @@ def require_usable_function(task: Task) -> None:
 
 
 def _solve(task: Task) -> Run:
+    if shifted.suits(task) and (outcome := (yield from shifted.solve(task))):
+        return outcome
     op, options = task.op, task.ask.options
     ell = options.ell or choose_ell(op, options.max_basis)
     start, strategy = first_block(task, op, ell)
@@ -56,7 +59,7 @@ def _solve(task: Task) -> Run:
     def project(H: np.ndarray, C: np.ndarray, scale: float) -> Projection:
         return Projection(H, C, max(scale, task.cancelled))
 
-    return run_recurrence(task, task.A.tuned, start, strategy, project, steps, product)
+    return (yield from run_recurrence(task, task.A.tuned, start, strategy, project, steps, product))
 
 
 def _is_lanczos(task: Task) -> bool:

@@ -17,15 +17,16 @@ from rbk_cli.kernels.checks import require_finite
 from rbk_cli.kernels.norms import EPS
 from rbk_cli.memory import fits
 from rbk_cli.solver import costs
+from rbk_cli.solver.matrix import PANEL
 from rbk_cli.solver.outcome import CAUTION, ROUNDING_SCALES, Outcome, settled_outcome, worst_ratio
 from rbk_cli.solver.routes.offer import Inapplicable, Offer, no_better
 from rbk_cli.solver.task import Log, Task
 from rbk_cli.solver.units import in_good_units
 
 _log = logging.getLogger("rbk_cli")
-_PANEL = 64  # columns at a time
 _DENSE = 0.1  # the share of nonzeros from which an array is the better form
 _WORTH_CHECKING = 0.01  # a result with a larger error has failed, however good the entries are
+_HARMLESS = 1e-3  # of tol: an error this small leaves room for entries that are far worse
 _COPIES = 12  # of A: two readings and their difference, each with its indices
 
 
@@ -33,8 +34,10 @@ def offer(task: Task) -> Offer:
     op = task.op
     if op.kind != "implicit" or not fits(_COPIES * op.dtype.itemsize * op.n**2):
         raise Inapplicable("this is for an operator whose entries would fit in memory.")
-    # Two solves follow. They take the whole matrix, unless a route turns up that costs far less.
-    solves = 2 * min(costs.whole_function(op.n, task.A.hermitian), cost(task))
+    # Two solves follow. They take the whole matrix, unless it is sparse.
+    solves = 2 * costs.whole_function(op.n, task.A.hermitian)
+    if np.count_nonzero(op.apply(np.eye(1, op.n, op.n // 2))) <= _DENSE * op.n:
+        solves = min(solves, 2 * cost(task))
     way = "reading off the entries of A"
     offer = Offer("auto", way, cost(task) + solves, lambda: task, is_last=True)
     return offer._replace(outlook=no_better) if task.A.hermitian else offer
@@ -49,7 +52,10 @@ def by_entries(task: Task, solve: Callable[[Task], Outcome]) -> Outcome:
     A, (rows, lengths) = _entries(task, 1.0), task.sides.unrounded_rows()
     inner = in_good_units(task.but(task.A.like(_stored(A)), b=rows.T))
     outcome = solve(inner)
-    if outcome.status == "converged" or outcome.error < _WORTH_CHECKING:
+    # The error of a direct solve does not show how much A's last digits matter. Any other does.
+    plain = not (task.cancelled or task.f.inverse_power) and inner.A.units is None
+    safe = plain and outcome.error < _HARMLESS * task.ask.tol
+    if not safe and (outcome.status == "converged" or outcome.error < _WORTH_CHECKING):
         _log.info("Solving again, to see how much the rounding in those entries matters.")
         other = inner.A.like(_stored(_as_good(task, inner)), inner.A.units)
         try:
@@ -66,8 +72,8 @@ def by_entries(task: Task, solve: Callable[[Task], Outcome]) -> Outcome:
 def _entries(task: Task, length: float) -> Any:
     """From products with the coordinate vectors, stretched to this length."""
     n, columns = task.op.n, []
-    for first in range(0, n, _PANEL):
-        vectors = length * np.eye(min(_PANEL, n - first), n, first)
+    for first in range(0, n, PANEL):
+        vectors = length * np.eye(min(PANEL, n - first), n, first)
         columns.append(sp.csr_array(task.op.apply(vectors) / length))
     require_finite(A := sp.vstack(columns).T.tocsr(), "A")
     return A

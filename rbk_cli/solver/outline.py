@@ -1,18 +1,15 @@
-"""What the paper's Lanczos methods show of a Hermitian A: its range, and its dominant space."""
+"""Long Lanczos runs that keep only the tridiagonal T, and what T shows of A's spectrum."""
 
 import math
 from bisect import bisect
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal, lapack
 
 from rbk_cli.functions.projected import Target, UndefinedError, arguments
-from rbk_cli.kernels.expression import is_gram
-from rbk_cli.kernels.norms import EPS, norms
+from rbk_cli.kernels.norms import EPS
 from rbk_cli.kernels.operator import Operator
-from rbk_cli.paper.blocks import combine
 from rbk_cli.paper.methods import start_block
 from rbk_cli.paper.process import Process
 from rbk_cli.paper.recurrence import Recurrence
@@ -20,27 +17,27 @@ from rbk_cli.solver.estimates.spectral import BESIDE
 from rbk_cli.solver.task import Task
 
 Range = tuple[float, float]
+Pairs = list[tuple[float, float]]
 
+MOST_STEPS = 30_000  # enough for a condition number of 1e7
 _KEPT_BLOCKS = 6  # Lanczos needs two, but moving those to the front costs as much as an update
 _UNLUCKY = 1e-4  # about the chance that a standard normal number is smaller than this
 _OFFSETS = np.geomspace(BESIDE * EPS, 100, 200)  # of an edge from the Ritz values, over their size
 _NEAR_POLE = 4  # an edge may be this much nearer to a pole than any Ritz value is
 
 
-class Ritz(NamedTuple):
-    values: np.ndarray
-    vectors: np.ndarray
-    residuals: np.ndarray
-
-
-def tridiagonals(op: Operator, X: np.ndarray) -> Iterator[list[list[tuple[float, float]]]]:
+def tridiagonals(
+    op: Operator, X: np.ndarray, basis: list[np.ndarray] | None = None
+) -> Iterator[list[Pairs]]:
     """After each step of loop-interchange Lanczos: for each row of X, the pairs (αⱼ, βⱼ) so far.
 
-    A row whose Krylov space has run out ends with β = 0.
+    A row whose Krylov space has run out ends with β = 0. ``basis`` gets the first row's vectors.
     """
     start = start_block(X.astype(np.result_type(X, op.dtype)), len(X), "loop-interchange", False)
     process = Process(op, start, Recurrence(True, "none", deflate=True), _KEPT_BLOCKS)
-    pairs: list[list[tuple[float, float]]] = [[] for _ in X]
+    pairs: list[Pairs] = [[] for _ in X]
+    if basis is not None:
+        basis.extend(process.chains[0].V(process.chains[0].head).copy())
     while active := [
         (own, one) for own, one in zip(pairs, process.chains, strict=True) if one.width
     ]:
@@ -49,6 +46,8 @@ def tridiagonals(op: Operator, X: np.ndarray) -> Iterator[list[list[tuple[float,
                 chain.forget()
                 chain.forget_entries()
         process.step()
+        if basis is not None:
+            basis.extend(process.chains[0].V(process.chains[0].head).copy())
         for own, chain in active:
             H, j = chain.entries, chain.m - 1
             own.append((H[j, j].real, H[j + 1, j].real if chain.width else 0.0))
@@ -74,7 +73,7 @@ def spectral_range(task: Task, op: Operator, most_steps: float) -> Range | None:
         if len(pairs) < due and pairs[-1][1]:
             continue
         alpha, beta = np.array(pairs).T
-        ends = _outer_ritz_values(alpha, beta)
+        ends = outer_ritz_values(alpha, beta)
         offsets = _OFFSETS * max(np.abs(ends).max(), beta.max(), task.cancelled)
         low, high = (
             _edge(alpha, beta, end + side * offsets, op.n)
@@ -94,7 +93,7 @@ def spectral_range(task: Task, op: Operator, most_steps: float) -> Range | None:
     return None
 
 
-def _outer_ritz_values(alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
+def outer_ritz_values(alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
     unit = max(np.abs(alpha).max(), beta.max()) or 1.0  # LAPACK squares the entries
     T = alpha / unit, beta[:-1] / unit
     return unit * np.concatenate(
@@ -105,7 +104,7 @@ def _outer_ritz_values(alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
 def _known_range(task: Task) -> Range:
     if task.A.has_entries and not task.op.streamed:
         return task.A.discs.box.left, task.A.discs.box.right
-    return 0.0 if task.op.kind == "implicit" and is_gram(task.op.matrix) else -math.inf, math.inf
+    return 0.0 if task.A.is_semidefinite else -math.inf, math.inf
 
 
 def _edge(alpha: np.ndarray, beta: np.ndarray, outward: np.ndarray, n: int) -> float:
@@ -136,19 +135,3 @@ def _is_tight(target: Target, edges: Range, ends: np.ndarray, known: Range) -> b
     if edges[np.abs(z).argmin()] in known:
         return bool(nearest > (rounding if target.f.has_pole else -rounding))
     return bool(nearest > max(rounding, np.abs(seen).min() / _NEAR_POLE))
-
-
-def dominant_space(task: Task, size: int, weigh: Callable[[np.ndarray], np.ndarray]) -> Ritz:
-    """From a classical block Lanczos space of this size: the quarter that weighs most."""
-    op = task.A.tuned
-    ell = min(size // 4, 12 if op.streamed else max(2, size // 32))
-    Omega = task.rng.standard_normal((ell, op.n)).astype(op.dtype)
-    start = start_block(Omega, ell, "classical", deflate=False)
-    process = Process(op, start, Recurrence(True, "full", deflate=True), size // ell)
-    while process.q < size // ell and not (process.exhausted or process.full):
-        process.step()
-    (chain,) = process.chains
-    theta, S = np.linalg.eigh(chain.H[: chain.m])
-    best = np.argsort(-weigh(theta))[: size // 4]
-    residuals = norms(chain.H[chain.m :] @ S[:, best], 0) + chain.dropped + EPS * chain.scale
-    return Ritz(theta[best], combine(S[:, best], chain.V(slice(0, chain.m))), residuals)
