@@ -6,6 +6,7 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 import rbk_cli
@@ -21,14 +22,17 @@ def examples(page, language):
 
 
 @pytest.mark.filterwarnings("error::rbk_cli.ConvergenceWarning")
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/traces.md"])
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
     exec("\n".join(examples(page, "python")), {})
+    plt.close("all")
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/sweeps.md", "docs/problems.md", "docs/own-code.md"]
+    "page",
+    ["README.md", "docs/sweeps.md", "docs/problems.md", "docs/own-code.md", "docs/traces.md"],
 )
 def test_commands_run_at_a_small_size(page, tmp_path, monkeypatch, rbk):
     monkeypatch.chdir(tmp_path)
@@ -65,7 +69,7 @@ def test_the_pages_that_the_source_names_exist():
 
 def test_the_api_reference_has_each_public_name():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert sorted(re.findall(r"\.\. auto\w+:: (\w+)", page)) == sorted(rbk_cli.__all__)
+    assert sorted(re.findall(r"\.\. auto\w+:: (\w+)\b(?!\.)", page)) == sorted(rbk_cli.__all__)
 
 
 @pytest.mark.parametrize(

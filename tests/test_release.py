@@ -243,7 +243,7 @@ def test_apply_to_a_graph_with_each_kind_of_output():
     for suffix in ("csv", "mtx", "mat"):
         rbk(f"{line} -o x.{suffix}")
     assert Path("x.csv").read_text() == printed
-    assert_close(scipy.io.mmread("x.mtx").ravel(), exact)
+    assert_close(scipy.io.mmread("x.mtx", spmatrix=False).ravel(), exact)
     assert_close(scipy.io.loadmat("x.mat")["x"].ravel(), exact)
 
 

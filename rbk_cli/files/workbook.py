@@ -29,7 +29,7 @@ def sheet_as_text(source: Source, target: Path, unpacked: int, limit: int) -> So
         ]
         if (name := source.member or shown[0]) not in book.sheet_names:
             raise unknown_name("sheet", name, book.sheet_names)
-        sheet = book.get_sheet_by_name(name)
+        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
     if not sheet.height:
         raise InputError(f"the sheet {name!r} is empty. Choose another, as in FILE:{shown[-1]}.")
     if sheet.height * sheet.width > MAX_CELLS:

@@ -135,6 +135,8 @@ def test_a_matrix_that_is_not_shipped_is_read_or_said_to_be_missing(tmp_path, mo
 def test_the_olmstead_model_is_the_published_matrix():
     if "RBK_TEST_DATA" not in os.environ:
         pytest.skip("RBK_TEST_DATA does not name a folder with formats/olm500.mtx")
-    published = mmread(Path(os.environ["RBK_TEST_DATA"], "formats", "olm500.mtx")).toarray()
+    published = mmread(
+        Path(os.environ["RBK_TEST_DATA"], "formats", "olm500.mtx"), spmatrix=False
+    ).toarray()
     # The file has nine digits.
     np.testing.assert_allclose(grids.olmstead(250).A.toarray(), published, rtol=1e-8)

@@ -18,7 +18,7 @@ FILES = sorted(Path(os.environ.get("RBK_TEST_DATA", "no folder")).glob("matrices
 @cache
 def _load(path):
     """A, and about the spectral radius of |A|."""
-    A = sp.csr_array(scipy.io.mmread(path))
+    A = sp.csr_array(scipy.io.mmread(path, spmatrix=False))
     A, x, radius = A.astype(np.result_type(A.dtype, float)), np.ones(A.shape[0]), 1.0
     for _ in range(60):
         x = abs(A) @ x

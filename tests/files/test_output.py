@@ -34,7 +34,7 @@ def test_several_times_and_right_hand_sides(tmp_path):
     table = np.hstack([x[0], x[1]])
     mat = scipy.io.loadmat(tmp_path / "x.mat", simplify_cells=True)
     assert (np.load(tmp_path / "x.npy") == x).all()
-    assert (scipy.io.mmread(tmp_path / "x.mtx") == table).all()
+    assert (scipy.io.mmread(tmp_path / "x.mtx", spmatrix=False) == table).all()
     assert (mat["x"] == table).all()
     assert (mat["t"].tolist(), mat["labels"].tolist()) == ([0.5, -5j], LABELS)
     with (tmp_path / "x.csv").open(encoding="utf-8") as file:

@@ -4,6 +4,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import scipy
+from numpy.lib import NumpyVersion
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from rbk_cli import funm_multiply
@@ -85,8 +87,10 @@ def assert_acts_as(A, matrix):
 @pytest.mark.parametrize("habit", HABITS)
 def test_operators_and_their_combinations(habit, build):
     A, B = build(habit, M), build(habit, K)
+    assert_acts_as(A, M)
+    if NumpyVersion(scipy.__version__) >= "1.18.0":  # it combines no operators that lack a dtype
+        A.dtype = B.dtype = np.dtype(float)
     for combined, matrix in [
-        (A, M),
         (A + B, M + K),
         (A - 2 * A, -M),
         (A @ B, M @ K),

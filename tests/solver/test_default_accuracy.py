@@ -124,7 +124,9 @@ def test_each_component_is_right_whatever_f_and_the_signs(f, symmetric):
         rng.standard_normal(len(M)) * s
         for M, s in zip(blocks, [1e12, 1, 1, 0, 1, 1e-9], strict=True)
     ]
-    x = funm_multiply(f, sp.block_diag(blocks, "csr"), np.concatenate(parts)).x
+    x = funm_multiply(
+        f, sp.block_diag(list(map(sp.coo_array, blocks)), "csr"), np.concatenate(parts)
+    ).x
     whole = {"exp": sl.expm, "cos": sl.cosm, "inv": sl.inv}.get(f, sl.sqrtm)
     for M, b, own in zip(blocks, parts, np.split(x, np.cumsum([500, 80, 3, 3, 2])), strict=True):
         assert sl.norm(own - whole(M) @ b) <= 1e-8 * sl.norm(whole(M) @ b)
@@ -140,7 +142,7 @@ def test_a_component_on_which_x_vanishes_raises_no_alarm(f, g):
 @pytest.mark.parametrize("size", [1, 100])
 def test_a_component_on_which_b_nearly_underflows(size):
     A, b = (
-        sp.block_diag([np.full((size, size), 1 / size)] * 3, "csr"),
+        sp.block_diag([sp.coo_array(np.full((size, size), 1 / size))] * 3, "csr"),
         np.repeat([1, 1e-305, -1], size),
     )
     np.testing.assert_allclose(

@@ -60,7 +60,7 @@ def test_terms_that_would_overflow():
 
 
 def test_a_shift_brings_a_huge_result_into_range():
-    A = sp.block_diag([900 * (1 - np.eye(2)), 400 * (1 - np.eye(2))] * 100, "csr")
+    A = sp.block_diag([sp.coo_array(size * (1 - np.eye(2))) for size in (900, 400)] * 100, "csr")
     exact = np.tile(np.exp([0, 0, -500, -500]), 100)
     assert_entries(solve("exp", A, np.ones(400), shift=-900), exact)
     assert_entries(solve("exp", A, np.ones(400), normalize=True), exact / 200**0.5)

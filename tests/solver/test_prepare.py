@@ -21,7 +21,7 @@ from rbk_cli.solver.matrix import Matrix
 
 
 def line(n, skew=0.0):
-    return sp.diags_array([1 + skew, -2, 1 - skew], offsets=[-1, 0, 1], shape=(n, n)).tocsr()
+    return sp.diags_array([1 + skew, -2.0, 1 - skew], offsets=[-1, 0, 1], shape=(n, n)).tocsr()
 
 
 def exactly(f, A, b, t=1.0, shift=0.0):
@@ -68,6 +68,16 @@ def test_a_kept_approximation_does_not_drown_a_result_that_has_decayed(age):
     assert_right(funm_multiply("exp", prepare(A), b), np.exp(A.diagonal()) * b)
     b = np.sin(np.arange(1, 201) * 200 * np.pi / 201)
     assert_right_or_says_so("exp", prepare(line(200)), b, exactly("exp", line(200), b, 5), t=5.0)
+
+
+@pytest.mark.parametrize("f", ["inv", "invsqrt", "pow:-2"])
+def test_eigenvalues_that_rounding_has_lost_are_not_used(age, f):
+    """Penalties of 1e30 fix the ends, and the other eigenvalues are far below their rounding."""
+    A, b = (-line(102)).toarray(), np.r_[0, random_array((100,)), 0]
+    A[[0, -1], [0, -1]] = 1e30
+    order, exact = np.random.default_rng(0).permutation(102), np.zeros(102)
+    exact[1:-1] = exactly(f, -line(100), b[1:-1]).real
+    assert_right_or_says_so(f, prepare(A[order][:, order]), b[order], exact[order])
 
 
 def test_small_entries_stay_right(age):

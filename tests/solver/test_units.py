@@ -305,13 +305,13 @@ def test_csr_arrays_that_are_views():
 
 @pytest.mark.parametrize("name", ["formats/mhd1280b", "matrices/reorientation_1"])
 def test_badly_scaled_systems_from_applications(outside_data, name):
-    A = sp.csc_array(scipy.io.mmread(outside_data / f"{name}.mtx"))
+    A = sp.csc_array(scipy.io.mmread(outside_data / f"{name}.mtx", spmatrix=False))
     b = np.ones(A.shape[0])
     assert_right(funm_multiply("inv", A, b), spsolve(A, b))
 
 
 def test_the_cosine_of_a_chemical_process(outside_data):
-    A = scipy.io.mmread(outside_data / "matrices/west0479.mtx").tocsr()
+    A = scipy.io.mmread(outside_data / "matrices/west0479.mtx", spmatrix=False).tocsr()
     exact = taylor(A, unit(479, 159), 0.018j, 5000).real
     assert_right(funm_multiply("cos", A, unit(479, 159), t=0.018), exact)
 

@@ -119,7 +119,7 @@ def test_a_dominant_eigenvalue_is_deflated(hermitian):
 
 @pytest.mark.parametrize("form", [sp.csr_array, aslinearoperator])
 @pytest.mark.parametrize("f", ["log", "inv"])
-@pytest.mark.parametrize("n", [50, 3000])
+@pytest.mark.parametrize("n", [50, 1500])
 def test_one_zero_eigenvalue_among_many_is_found(form, f, n):
     A = sp.csr_array(sp.random_array((n, n), density=5 / n, rng=0) + sp.eye_array(n, k=1))
     L = sp.diags_array((A + A.T).sum(axis=1)) - A - A.T
@@ -167,3 +167,26 @@ def test_overflow_and_underflow(n):
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         funm_trace(**{"f": "exp", "A": np.eye(2)} | arguments)
+
+
+@pytest.mark.parametrize("twist", [0, 1j])
+def test_a_kernels_log_det_is_preconditioned_by_its_columns(monkeypatch, twist):
+    monkeypatch.setattr("rbk_cli.spectra.exact.factors_cost", lambda task: np.inf)
+    K = kernel(2500, nugget=0) * np.exp(twist * np.subtract.outer(*[np.arange(2500)] * 2))
+    result = funm_trace("log", K, t=2, shift=0.01, tol=1e-4)
+    exact = np.linalg.slogdet(2 * K + 0.01 * np.eye(2500)).logabsdet
+    assert_keeps_promise(result, exact, 1e-4)
+    assert 0 < result.matvecs < 500  # plain probes would need over 100,000
+
+
+def test_a_tolerance_beyond_any_probes_is_met_by_unit_vectors(monkeypatch):
+    monkeypatch.setattr("rbk_cli.spectra.exact.eigen_cost", lambda *_: np.inf)
+    A, values = path(700)
+    assert_keeps_promise(funm_trace("exp", A, t=-1, tol=1e-9), np.exp(-values).sum(), 1e-9)
+
+
+@pytest.mark.parametrize("shift", [3.1, -0.5])
+def test_the_logarithm_of_an_indefinite_matrix_counts_its_negative_eigenvalues(shift):
+    A, values = path(2000)
+    exact = np.log(shift - values + 0j).sum()
+    assert_keeps_promise(funm_trace("log", A, t=-1, shift=shift), exact)

@@ -29,7 +29,7 @@ def from_collection(name: str) -> BenchJob:
     paths = sorted(Path(folder).glob(f"*/{name}.mtx")) if folder else []
     if not paths:
         raise DataUnavailable(f"RBK_TEST_DATA does not name a folder with matrices/{name}.mtx.")
-    A = sp.csr_array(mmread(paths[0]))
+    A = sp.csr_array(mmread(paths[0], spmatrix=False))
     return _inverse(A, np.ones(A.shape[0]))
 
 

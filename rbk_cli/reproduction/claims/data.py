@@ -54,10 +54,6 @@ def paper_experiments() -> tuple[Experiment, ...]:
     return tuple(map(_read_experiment, paths))
 
 
-def problem_labels() -> dict[str, str]:
-    return {one.spec.name: one.label for one in paper_experiments()}
-
-
 def _read_experiment(path: Path) -> Experiment:
     sweep = load_config(path.parent.parent / path.name)
     spec = find_problem(sweep.problem[0])

@@ -102,8 +102,8 @@ def _by_series(task: Task, series: _Series) -> Outcome:
 def _by_vectors(task: Task) -> Outcome:
     (values, V), (target,) = task.A.eigenpairs, task.ask.targets
     step = BESIDE * EPS * max(-values[0], values[-1])
-    below, f, above = target.at(values + step * np.array([[-1], [0], [1]]))
-    floor = np.abs(above - below).max() + CAUTION * EPS * task.op.n**0.5 * np.abs(f).max()
+    f, beside = target.at(values), target.at(values + step * np.array([[-1], [1]]))
+    floor = np.abs(beside - f).max() + CAUTION * EPS * task.op.n**0.5 * np.abs(f).max()
     X = combine((combine(task.sides.rows.conj().T, V).conj() * f).T, V.T)
     return _judged(task, X, 0.0, floor)
 

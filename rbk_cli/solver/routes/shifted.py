@@ -2,7 +2,7 @@
 
 Each check is a tridiagonal solve for each t, so thousands of steps cost little more than their
 products. With the residuals rⱼ of all steps so far, the error is at most (Σ ‖rⱼ‖⁻²)^(−1/2) over the
-least eigenvalue of t·A + shift·I (Meurant and Tichý, Numer. Algorithms 82, 2019).
+least eigenvalue of t·A + shift·I. That is a simple form of the Gauss–Radau bound.
 """
 
 import math

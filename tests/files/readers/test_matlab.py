@@ -1,6 +1,5 @@
 import sys
 
-import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -40,7 +39,7 @@ def save_v73(path, variables):
             node = parent.create_dataset(name, data=parts(value.T), compression="gzip")
         node.attrs["MATLAB_class"] = np.bytes_(kind)
 
-    with h5py.File(path, "w", userblock_size=512) as file:
+    with pytest.importorskip("h5py").File(path, "w", userblock_size=512) as file:
         for name, value in variables.items():
             store(file, name, value)
     with path.open("r+b") as file:
