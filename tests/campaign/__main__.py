@@ -68,7 +68,11 @@ def main(count, first, family, route, lists, slowest, seed, processes, write):
                 print(f"{name}: {description}")
     for spent, description in sorted(zip(seconds, descriptions, strict=True))[::-1][:slowest]:
         print(f"{spent:.1f} s: {description}")
-    print(text := tables(seeds, verdicts, free))
+    by_family = {name: [] for name in FAMILIES}
+    for seed, verdict in zip(seeds, verdicts, strict=True):
+        by_family[family_and_route(seed)[0]].append(verdict)
+    print(table("Family", by_family))
+    print(text := tables(verdicts, free))
     if write:
         before, _, after = re.split(
             "(?<=<!-- campaign -->)|(?=<!-- /campaign -->)", write.read_text("utf-8")
@@ -93,18 +97,16 @@ def run(seed):
     return verdict, f"seed {seed}: {case}: {verdict}", process_time() - began, free
 
 
-def tables(seeds, verdicts, free):
-    by_family, by_route = {name: [] for name in FAMILIES}, {name: [] for name in ROUTES}
-    for seed, verdict in zip(seeds, verdicts, strict=True):
-        by_family[family_and_route(seed)[0]].append(verdict)
+def tables(verdicts, free):
+    by_route = {name: [] for name in ROUTES}
+    for verdict in verdicts:
         by_route[verdict.route].append(verdict)
     by_route["none, under `auto`"] = by_route.pop("auto")
-    by_family["All"] = verdicts
+    by_route["All"] = verdicts
     parts = [
         table("Route", by_route),
         "With no option but `tol`, these routes gave the `converged` results:",
         shares(itertools.compress(verdicts, free)),
-        table("Family", by_family),
     ]
     return "\n" + "".join(f"{part}\n\n" for part in parts)
 
