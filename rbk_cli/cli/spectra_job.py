@@ -53,7 +53,8 @@ def _rows(text: str, n: int, labels: Sequence[str] | None) -> list[int]:
 
 def _finish(result: Trace | Diagonal, solution: Solution, output: Path | None) -> None:
     status = "converged" if result.converged else "not converged"
-    say(f"{status}: {counted(result.matvecs, 'product')} with one vector")
+    work = f"{counted(result.matvecs, 'product')} with one vector"
+    say(f"{status}: {work if result.matvecs else 'from a decomposition of A'}")
     deliver(solution, output)
     if not result.converged:
         raise RunError(result.advice)

@@ -21,7 +21,7 @@ from rbk_cli.files.unpack import naming, split_member
 from rbk_cli.gallery.datasets import DATASETS, fetch
 from rbk_cli.gallery.definition import OWN_RHS, Definition
 from rbk_cli.gallery.generators import random_stream
-from rbk_cli.gallery.values import Given, is_graph
+from rbk_cli.gallery.values import Given
 from rbk_cli.kernels.checks import is_hermitian, require_finite
 from rbk_cli.kernels.operator import as_operator
 from rbk_cli.solver.arguments import as_columns, as_matrix
@@ -190,8 +190,6 @@ def _matrix_file(definition: Definition) -> MatrixFile:
 def _checked_matrix(value: Any, origin: str) -> Any:
     """An array, a CSR array in double precision, or a ``LinearOperator``."""
     try:
-        if is_graph(value):
-            raise InputError("A is a graph. Give its matrix: networkx.to_scipy_sparse_array(G).")
         A = as_matrix(value)
         if sp.issparse(A):
             A = sp.csr_array(A, dtype=complex if A.dtype.kind == "c" else float)

@@ -99,6 +99,8 @@ def as_matrix(A: Any) -> Any:
     """A square array, CSR matrix, memory map, Dask array or ``LinearOperator``."""
     if isinstance(A, Prepared):
         return A.source
+    if hasattr(A, "adjacency"):
+        raise InputError("A is a graph. Give its matrix: networkx.to_scipy_sparse_array(G).")
     if hasattr(A, "matvec") and hasattr(A, "shape"):
         A = as_linear_operator(A)
     elif kind_of(A) not in ("sparse", "disk"):

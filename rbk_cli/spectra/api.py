@@ -21,7 +21,7 @@ from rbk_cli.spectra.forms import PROMISE
 from rbk_cli.spectra.trace import Estimate, trace
 
 _ONE_THREAD_UP_TO = 1500  # rows. Threads gain little there, and LAPACK's would change the rounding
-_WIDE = "Raise tol. If the trace is near 0, give atol."
+_WIDE = "Rounding errors allow no better. Raise tol. If the trace is near 0, give atol."
 
 
 @dataclass(frozen=True, eq=False)

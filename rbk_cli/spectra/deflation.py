@@ -16,6 +16,7 @@ from rbk_cli.solver.task import Task
 
 FIRST_SPACE = 32  # vectors. Each further try doubles them
 WORTH_A_TRY = 0.3  # of what the rest would cost without it; the tries together waste twice that
+_SETTLED = 1e-10  # of ‖A‖: a residual this small marks an eigenvector, whose form takes one step
 
 
 class Ritz(NamedTuple):
@@ -31,7 +32,7 @@ def space_cost(task: Task, size: int) -> float:
 
 
 def dominant_space(task: Task, size: int, weigh: Callable[[np.ndarray], np.ndarray]) -> Ritz:
-    """From a classical block Lanczos space of this size: the quarter that weighs most."""
+    """From a block Lanczos space of this size: the quarter that weighs most, and what is exact."""
     op = task.A.tuned
     ell = min(size // 4, 12 if op.streamed else max(2, size // 32))
     Omega = task.rng.standard_normal((ell, op.n)).astype(op.dtype)
@@ -41,6 +42,7 @@ def dominant_space(task: Task, size: int, weigh: Callable[[np.ndarray], np.ndarr
         process.step()
     (chain,) = process.chains
     theta, S = np.linalg.eigh(chain.H[: chain.m])
-    best = np.argsort(-weigh(theta))[: size // 4]
-    residuals = norms(chain.H[chain.m :] @ S[:, best], 0) + chain.dropped + EPS * chain.scale
-    return Ritz(theta[best], combine(S[:, best], chain.V(slice(0, chain.m))), residuals)
+    residuals = norms(chain.H[chain.m :] @ S, 0) + chain.dropped + EPS * chain.scale
+    order = np.argsort(-weigh(theta))
+    best = order[(np.arange(chain.m) < size // 4) | (residuals[order] < _SETTLED * chain.scale)]
+    return Ritz(theta[best], combine(S[:, best], chain.V(slice(0, chain.m))), residuals[best])

@@ -15,6 +15,7 @@ from rbk_cli.solver.outcome import CAUTION
 from rbk_cli.solver.routes.factors import factorization_cost, factorize
 from rbk_cli.solver.routes.offer import Inapplicable
 from rbk_cli.solver.task import Task
+from rbk_cli.spectra.quadrature import is_too_graded
 
 _COPIES = 8  # of A, in LAPACK and while f is weighed with the eigenvectors
 
@@ -22,6 +23,8 @@ _COPIES = 8  # of A, in LAPACK and while f is weighed with the eigenvectors
 def eigen_cost(task: Task, vectors: bool) -> float:
     n = task.op.n
     if not (fits(_COPIES * task.op.dtype.itemsize * n**2) and task.A.hermitian):
+        return math.inf
+    if is_too_graded(task):
         return math.inf
     reading = 0 if task.A.is_readable else n * costs.product(task.op, 1)
     return reading + costs.eigenvectors(n) * (1 if vectors else 0.6)

@@ -17,6 +17,8 @@ from rbk_cli.solver.outcome import CAUTION
 from rbk_cli.solver.outline import Pairs, Range, pivots
 from rbk_cli.solver.task import Task
 
+_GRADED = 1e-8  # of the largest row
+
 
 class Forms(NamedTuple):
     """For F = f(t·A + shift·I) and unit vectors x. Each array has the shape (times, vectors)."""
@@ -40,7 +42,15 @@ def joined(parts: list[Forms]) -> Forms:
 def has_bounds(task: Task) -> bool:
     """Whether the two rules enclose the integral, if no singularity lies within the spectrum."""
     suited = task.f.is_phi or task.f.branch_cut or task.f.inverse_power
-    return bool(suited and task.ask.is_real and task.A.hermitian)
+    return bool(suited and task.ask.is_real and task.A.hermitian and not is_too_graded(task))
+
+
+def is_too_graded(task: Task) -> bool:
+    """Nodes are off by ε times the largest row. The solver can resolve far smaller eigenvalues."""
+    if not (task.f.singular and task.A.has_entries):
+        return False
+    sizes = task.A.row_sizes(task.ask.longest.t, task.ask.longest.shift)
+    return bool((sizes[sizes > 0] < _GRADED * sizes.max()).any())
 
 
 def by_rule(task: Task, nodes: np.ndarray, roots: np.ndarray) -> Forms:

@@ -30,6 +30,7 @@ _BIAS_SHARE = 0.2  # of the allowed error, for the quadrature of Q and again for
 _SHORT = 400  # products with one vector, which a short estimate takes
 _BRIEF = 1e8  # a tenth of a second
 _USUAL_STEPS = 20  # of a probe
+_LATE = "More probes would take too long. Raise tol or atol, or average over several seeds."
 
 
 class Estimate(NamedTuple):
@@ -148,7 +149,7 @@ class _Probing:
             elif each * self.n <= cheapest:
                 return self._by_unit_vectors(found, report)
             elif patience < each:
-                return ways.within(costs.PATIENCE) or found
+                return ways.within(costs.PATIENCE) or found._replace(advice=found.advice or _LATE)
             elif biased.any():
                 self._restart()
             else:

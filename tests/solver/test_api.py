@@ -1,6 +1,7 @@
 import multiprocessing
 from concurrent.futures import ThreadPoolExecutor
 
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.linalg as sl
@@ -192,6 +193,7 @@ def test_a_call_after_a_fork():
         ({"A": np.ones((3, 4))}, ValueError, r"square.*\(3, 4\)"),
         ({"A": np.ones((0, 0))}, ValueError, "at least one row"),
         ({"A": [[1, 2], [3]]}, ValueError, "rectangular"),
+        ({"A": nx.path_graph(3)}, ValueError, "to_scipy_sparse_array"),
         ({"A": "matrix.mtx"}, TypeError, "must hold numbers"),
         ({"A": np.ma.masked_equal(np.eye(3), 0)}, ValueError, "masked"),
         ({"A": LinearOperator((3, 3), lambda v: 1j * v, dtype=float)}, TypeError, "complex"),

@@ -6,7 +6,7 @@ from campaign import traces
 from scipy.sparse.linalg import aslinearoperator
 from scipy.spatial.distance import cdist
 
-from rbk_cli import ConvergenceWarning, funm_trace, scalar_function
+from rbk_cli import ConvergenceWarning, funm_diagonal, funm_trace, scalar_function
 from rbk_cli.kernels.threads import use_threads
 from rbk_cli.solver import costs
 
@@ -190,3 +190,22 @@ def test_the_logarithm_of_an_indefinite_matrix_counts_its_negative_eigenvalues(s
     A, values = path(2000)
     exact = np.log(shift - values + 0j).sum()
     assert_keeps_promise(funm_trace("log", A, t=-1, shift=shift), exact)
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csr_array.toarray])
+@pytest.mark.parametrize(("n", "decades"), [(20, 4), (200, 3), (200, 8)])
+def test_the_inverse_of_a_covariance_in_very_different_units(n, decades, form):
+    B, d = path(n)[0] + sp.eye_array(n), np.logspace(-decades, decades, n)
+    A = form(sp.csr_array(sp.diags_array(d) @ B @ sp.diags_array(d)))
+    exact = np.linalg.inv(B.toarray()).diagonal() / d**2
+    assert_keeps_promise(funm_trace("inv", A), exact.sum())
+    assert_keeps_promise(funm_trace("log", A), np.log(path(n)[1] + 1).sum())
+    found = funm_diagonal("inv", A)
+    assert found.converged and np.abs(found.x / exact - 1).max() < 1e-6
+
+
+def test_a_low_rank_part_is_taken_out_whole():
+    values = 1 + np.r_[1e6 / np.arange(1, 101) ** 2, np.zeros(11_900)]
+    result = funm_trace("log", aslinearoperator(sp.diags_array(values)), tol=1e-5)
+    assert_keeps_promise(result, np.log(values).sum(), 1e-5)
+    assert result.matvecs < 1.4 * len(values)
