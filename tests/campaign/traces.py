@@ -174,7 +174,7 @@ def table(verdicts):
 
 
 @click.command()
-@click.option("--count", default=2400, show_default=True)
+@click.option("--count", default=3300, show_default=True)
 @click.option("--first", default=0, show_default=True, help="The seed to start from.")
 @click.option("--write", type=Path, help="Put the table in this page, between its two marks.")
 def main(count, first, write):
