@@ -188,7 +188,8 @@ class _Probing:
         count = probes.values.shape[1]
         deviations = np.hypot(probes.spreads, np.abs(probes.values - mean[:, np.newaxis]))
         frobenius = norms(deviations, 1) * (rest / count) ** 0.5  # of F − mean·I on that space
-        width = _half_width(frobenius, self._reach(mean), count)
+        reach = np.maximum(self._reach(mean), frobenius / self.n**0.5)  # no rank exceeds n
+        width = _half_width(frobenius, reach, count)
         return Estimate(value, bias + width, self.evaluator.exponents, self.evaluator.advice), bias
 
     def _reach(self, mean: np.ndarray) -> np.ndarray | float:
@@ -234,7 +235,7 @@ class _Probing:
         return Estimate(value, error, self.evaluator.exponents, self.evaluator.advice)
 
 
-def _half_width(frobenius: np.ndarray, reach: np.ndarray | float, count: int) -> np.ndarray:
+def _half_width(frobenius: np.ndarray, reach: np.ndarray, count: int) -> np.ndarray:
     """Of the interval for tr G from ``count`` probes, which also gave this estimate of ‖G‖_F.
 
     The variance of one is 2‖G‖_F². The worst case is a G of the least rank that ‖G‖₂ allows. Then

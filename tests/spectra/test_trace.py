@@ -53,6 +53,14 @@ def test_every_kind_of_f_on_an_operator(f, g, n):
     assert_keeps_promise(result, g(np.outer([0, 0.5, 1], values) + 2).sum(axis=1), 0.05)
 
 
+@pytest.mark.parametrize("shift", [0.3, 1.7, 2.9])
+@pytest.mark.parametrize("f", ["exp", "log", "sqrt"])
+@pytest.mark.parametrize("n", [2999, 5000])
+def test_a_multiple_of_the_identity_whose_probes_differ_only_by_rounding(n, f, shift):
+    result = funm_trace(f, aslinearoperator(path(n)[0]), t=0, shift=shift)
+    assert_keeps_promise(result, n * getattr(np, f)(shift))
+
+
 @pytest.mark.parametrize("scale", [1e-150, 1e150])
 @pytest.mark.parametrize("n", [30, 5000])
 def test_units_do_not_matter(scale, n):
