@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal, lapack
 
 from rbk_cli.functions.projected import Target, UndefinedError, arguments
-from rbk_cli.kernels.norms import EPS
+from rbk_cli.kernels.norms import EPS, UNDERFLOW
 from rbk_cli.kernels.operator import Operator
 from rbk_cli.paper.methods import start_block
 from rbk_cli.paper.process import Process
@@ -74,7 +74,7 @@ def spectral_range(task: Task, op: Operator, most_steps: float) -> Range | None:
             continue
         alpha, beta = np.array(pairs).T
         ends = outer_ritz_values(alpha, beta)
-        offsets = _OFFSETS * max(np.abs(ends).max(), beta.max(), task.cancelled)
+        offsets = _OFFSETS * (max(np.abs(ends).max(), beta.max(), task.cancelled) or UNDERFLOW)
         low, high = (
             _edge(alpha, beta, end + side * offsets, op.n)
             for end, side in zip(ends, (-1, 1), strict=True)

@@ -61,6 +61,15 @@ def test_a_multiple_of_the_identity_whose_probes_differ_only_by_rounding(n, f, s
     assert_keeps_promise(result, n * getattr(np, f)(shift))
 
 
+@pytest.mark.parametrize("form", [sp.csr_array, aslinearoperator])
+@pytest.mark.parametrize("t", [0, 1])
+@pytest.mark.parametrize(("f", "shift"), [("exp", 0), ("sqrt", 0), ("exp", 1.3), ("log", 1.3)])
+def test_a_graph_without_edges(f, shift, t, form):
+    A, each = form(sp.csr_array((3000, 3000))), getattr(np, f)(shift)
+    assert_keeps_promise(funm_trace(f, A, t, shift, atol=1e-9), 3000 * each, atol=1e-9)
+    assert funm_diagonal(f, A, t, shift, top=1).x == pytest.approx([each])
+
+
 @pytest.mark.parametrize("scale", [1e-150, 1e150])
 @pytest.mark.parametrize("n", [30, 5000])
 def test_units_do_not_matter(scale, n):
