@@ -21,6 +21,7 @@ Product = Callable[[np.ndarray, np.ndarray], None]  # writes A times each row of
 
 # Stored entries from which a compiled kernel is worth loading. Below the first, BLAS is as fast.
 _DENSE_FROM, _SPARSE_FROM, _SPARSE_FROM_IF_REUSED = 4_000_000, 1_000_000, 50_000
+_GRAM_FROM_IF_REUSED = 1_000_000  # entries of M. BLAS needs two passes for MᴴM, and we one
 # Nonzeros from which the compiled CSR kernel beats SciPy's loops on a single vector too.
 _ONE_VECTOR_FROM = 300_000
 _COMPILED_TYPES = frozenset(np.dtype(code) for code in "?bBhHiIlLqQfdFD")
@@ -80,7 +81,8 @@ def gram_product(M: Any, kernel: str, reused: bool) -> Product:
         np.conjugate(out, out=out)
 
     by_rows = isinstance(M, np.ndarray) and M.strides[1] == M.itemsize
-    if kernel != "blas" and by_rows and worth_compiling(M):
+    least = _GRAM_FROM_IF_REUSED if reused else _DENSE_FROM
+    if kernel != "blas" and by_rows and M.size >= least and M.dtype in _COMPILED_TYPES:
         return partial(_compiled_gram, np.asarray(M), in_turn)
     return in_turn
 
