@@ -3,7 +3,8 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 pytest_plugins = ["sweep_fixtures", "result_fixtures", "tls_fixtures"]
 
@@ -13,6 +14,8 @@ settings.load_profile("seeded")
 
 def pytest_collection_finish():
     """Spare each garbage collection a walk over all the modules and collected tests."""
+    # Hypothesis sets itself up at its first use, and warns if the collector cannot see its state.
+    given(st.none())(lambda _: None)()
     gc.freeze()
 
 
