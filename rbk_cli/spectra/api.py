@@ -32,7 +32,7 @@ class Trace:
     error: Any
     """Absolute. With probability 99.9%, the true value lies within this of ``value``."""
     converged: bool
-    """Whether ``error`` is at most tol·|value| or atol, for every t."""
+    """Whether ``error`` is at most tol·abs(value) or atol, for every t."""
     advice: str
     """Why it is not, and what to try."""
     matvecs: int
@@ -66,8 +66,8 @@ def funm_trace(
 ) -> Trace:
     """Compute the trace of f(t·A + shift·I). With f = "log" that is the log-determinant.
 
-    f, A, t, shift and seed are as for ``funm_multiply``. If the error is not within tol·|value| or
-    atol after about half a minute, there is a ``ConvergenceWarning``. See docs/traces.md.
+    f, A, t, shift and seed are as for ``funm_multiply``. There is a ``ConvergenceWarning`` if,
+    after about half a minute, the error is above both tol·abs(value) and atol. See docs/traces.md.
 
     Examples
     --------
