@@ -27,7 +27,12 @@ def assert_acts_as(A, matrix):
 @pytest.fixture
 def compiled(monkeypatch):
     """Small matrices go to the kernels of large ones."""
-    for name in ("_DENSE_FROM", "_SPARSE_FROM_IF_REUSED", "_ONE_VECTOR_FROM"):
+    for name in (
+        "_DENSE_FROM",
+        "_GRAM_FROM_IF_REUSED",
+        "_SPARSE_FROM_IF_REUSED",
+        "_ONE_VECTOR_FROM",
+    ):
         monkeypatch.setattr(stored, name, 1)
 
 

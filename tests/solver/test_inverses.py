@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from rbk_cli import funm_multiply
 from rbk_cli.bench.jobs import loops
+from rbk_cli.solver.estimates import estimate as estimates
 
 N = 5000
 SPECTRA = {
@@ -88,3 +89,17 @@ def test_a_root_of_an_operator_is_found_without_reading_off_its_entries():
     result = funm_multiply(job.f, job.A, job.b, tol=1e-4)
     assert result.converged and errors(result.x, job.reference) < 1e-2
     assert result.matvecs < len(job.b) / 2
+
+
+@pytest.mark.parametrize("tol", [1e-8, 1e-10])
+def test_a_long_solve_for_a_root_needs_no_schur_form_of_a_large_matrix(tol, monkeypatch):
+    job, orders, estimate = loops.fractional_elements(40), [], estimates.general_estimate
+
+    def counted(target, p, *rest):
+        orders.append(len(p.H))
+        return estimate(target, p, *rest)
+
+    monkeypatch.setattr(estimates, "general_estimate", counted)
+    result = funm_multiply(job.f, job.A, job.b, tol=tol, route="polynomial")
+    assert result.converged and errors(result.x, job.reference) < 100 * tol
+    assert max(orders) < result.steps / 4

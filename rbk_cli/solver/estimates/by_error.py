@@ -33,7 +33,9 @@ def solve_by_error(process: Process, task: Task, project: Project, usual_steps: 
                     floor = check.floor + check.truncation
                     check = replace(check, truncation=np.zeros_like(floor), floor=floor)
                 if (check.settled(tol) or process.exhausted) and not judge.thorough:
+                    plain = check.distance(tol)
                     check = yield from judge.confirm(check, usual_steps, schedule.spent)
+                    schedule.rescale(plain, check.distance(tol))
                 if last or check.settled(tol):
                     x, check = judge.form_x(check)
                     if last or check.settled(tol):

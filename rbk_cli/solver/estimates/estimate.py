@@ -32,10 +32,12 @@ def estimate_chain(
     known: Amplification,
     rng: np.random.Generator,
     features: dict[Target, np.ndarray] | None = None,
+    tol: float = 0.0,
 ) -> list[Estimate]:
     """One estimate for each target, from one factorization of H.
 
     With ``features`` of a user's f, it also tries those, and many points between the Ritz values.
+    An estimate below ``tol`` need not be sharp.
     """
     # A direction that was deflated is a share of the floor, but lies outside of the space.
     dropped = chain.dropped / (EPS * chain.scale) if chain.dropped else 0.0
@@ -58,9 +60,13 @@ def estimate_chain(
             # So does any asymmetry that was taken for rounding, and the last digit of b.
             found = hermitian_estimate(target, p, known.points, max(dropped, 1), scan)
         else:
-            quick = diagonalized_estimate(target, p, rng)
+            ratio = _shortfall(target, p, known)
+            quick = diagonalized_estimate(target, p, rng, tol, max(1, ratio))
             found = quick or general_estimate(target, p, T(), rng, scan)
-            found = _amplified(found, target, p, known, dropped)
+            found = found._replace(
+                truncation=np.fmax(found.truncation, found.truncation * ratio),
+                floor=np.fmax(found.floor, found.floor * dropped * ratio),
+            )
         truncation = found.truncation
         if not target.f.known:  # it can be flat on the Ritz values, as a smoothed step is
             truncation = np.maximum(truncation, p.far_share() * norms(found.y, 0))
@@ -72,21 +78,15 @@ def estimate_chain(
     return list(map(estimate, targets))
 
 
-def _amplified(
-    found: Estimate, target: Target, p: Projection, known: Amplification, dropped: float
-) -> Estimate:
+def _shortfall(target: Target, p: Projection, known: Amplification) -> float:
     """With H for A, the estimate falls short by as much as ‖f(H)‖ does of ‖f(A)‖."""
     if target not in known.sizes:
-        return found
+        return 0.0
     if basis := p.diagonalized(target):
         whole = basis.times(target.at(basis.values), np.eye(len(p.H)))
     else:
         whole = act(target.f, target.argument(p.H), np.eye(len(p.H)))
-    ratio = known.sizes[target] / max(norm(whole), UNDERFLOW)
-    return found._replace(
-        truncation=np.fmax(found.truncation, found.truncation * ratio),
-        floor=np.fmax(found.floor, found.floor * dropped * ratio),
-    )
+    return known.sizes[target] / max(norm(whole), UNDERFLOW)
 
 
 def constant(target: Target) -> np.ndarray:

@@ -20,6 +20,8 @@ from rbk_cli.solver.estimates.scan import capped_errors, scanned_error
 
 _ROUNDINGS = 4  # rounding errors of ‖A‖ that a column of H may be off by
 _STRETCH = 1e-3  # keeps the eigenvalues of T apart from those of H, for callables that diagonalize
+_OTHER_STRETCH = 1.00001e-3  # gives the same difference quotients, but for their rounding
+_NOISIER = 30  # than one sample of that rounding
 _SAMPLING = 2  # a random head shows the worst one's effect only roughly
 _REAL = 1e-6  # of their spread: Ritz values with smaller imaginary parts may be a Hermitian A's
 
@@ -58,9 +60,12 @@ def general_estimate(
 
 
 def diagonalized_estimate(
-    target: Target, p: Projection, rng: np.random.Generator
+    target: Target, p: Projection, rng: np.random.Generator, tol: float, amplified: float
 ) -> Estimate | None:
-    """The same from the eigenvectors of H. They round worse, so None once rounding matters."""
+    """The same from the eigenvectors of H, whose rounding inflates it.
+
+    None if that may be what keeps it above ``tol``, once the truncation is ``amplified``.
+    """
     if not (found := p.diagonalized(target)):
         return None
     m, y = len(p.H), p.coefficients(target, lanczos=False)
@@ -68,10 +73,12 @@ def diagonalized_estimate(
     E = rng.standard_normal((m, m)) * (_ROUNDINGS * target.resolution(p.scale) / m**0.5)
     summing = EPS * found.condition * np.abs(target.f.scalar(z)).max() * norms(C, 0)
     floor = _ROUNDINGS * (norms(found.response(target, E, C, _STRETCH), 0) + summing)
-    left_out = found.response(target, target.t * _random_head(m, p, rng) @ p.R, C, _STRETCH)
+    head = target.t * _random_head(m, p, rng) @ p.R
+    left_out, again = (found.response(target, head, C, s) for s in (_STRETCH, _OTHER_STRETCH))
     truncation = _SAMPLING * norms(left_out, 0)
-    noise = floor * found.condition / _STRETCH  # of the difference quotients
-    return Estimate(y, truncation, floor) if (noise < truncation).all() else None
+    noise = floor * found.condition + _NOISIER * norms(left_out - again, 0)
+    usable = (noise < truncation) | (amplified * truncation + floor < tol * norms(y, 0))
+    return Estimate(y, truncation, floor) if usable.all() else None
 
 
 def _random_head(m: int, p: Projection, rng: np.random.Generator) -> np.ndarray:

@@ -105,9 +105,9 @@ class Judge:
 
     def _reassess(self) -> Check:
         """The projections keep the eigenvectors that they have computed."""
-        process, task, first = self.process, self.task, self.projections[0]
+        process, task, ask, first = self.process, self.task, self.task.ask, self.projections[0]
         estimates = [
-            estimate_chain(chain, p, task.ask.targets, self.known, task.rng, self.features)
+            estimate_chain(chain, p, ask.targets, self.known, task.rng, self.features, ask.tol)
             for chain, p in zip(process.wanted, self.projections, strict=True)
         ]
         check, probe = combined(process.q, estimates, process.start.C[0].shape[1]), 0.0

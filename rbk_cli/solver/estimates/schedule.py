@@ -39,6 +39,11 @@ class Schedule:
         self.spent += self._check_cost()
         self._plan_next_check()
 
+    def rescale(self, before: float, after: float) -> None:
+        """A check has been made stricter. Without this, the error would seem to have stalled."""
+        if 0 < before < after < math.inf:
+            self.trail = [(q, far * (after / before)) for q, far in self.trail]
+
     def progress(self) -> Progress:
         """The error may rise for a while, so the later half of the solve counts too."""
         half = min(self.trail, key=lambda check: abs(2 * check[0] - self.process.q))
