@@ -26,9 +26,10 @@ _WIDE = "Rounding errors allow no better. Raise tol. If the trace is near 0, giv
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """tr f(t·A + shift·I). With a sequence of t, ``value`` and ``error`` are arrays."""
+    """tr f(t·A + shift·I)."""
 
     value: Any
+    """The trace. With a sequence of t, it and ``error`` are arrays."""
     error: Any
     """Absolute. With probability 99.9%, the true value lies within this of ``value``."""
     converged: bool
