@@ -32,7 +32,7 @@ class Chain:
         self.m, self.width = 0, len(V1)
         self.forgotten = 0
         self.dropped = 0.0  # the longest direction that was deflated as rounding
-        self.defect = 0.0  # the largest correction that Lanczos made to V, but not to H
+        self.defect = 0.0  # the largest error in A·V = V·H that has shown itself
         self.scale = 0.0  # the largest ‖A·V_j‖ per column: a lower bound on ‖A‖
 
     @property

@@ -189,3 +189,39 @@ def test_one_huge_entry_does_not_hide_that_the_rest_is_not_symmetric(form):
     b = np.random.default_rng(0).standard_normal(n - 1)
     A, exact = sp.block_diag([flow, [[-1e20]]], "csr"), sp.linalg.expm_multiply(flow.tocsr(), b)
     assert_right_or_says_so("exp", form(A), np.r_[b, 0], np.r_[exact, 0], ell=1, accuracy="norm")
+
+
+@pytest.mark.parametrize(
+    ("route", "form", "f"),
+    [
+        ("polynomial", np.asarray, "log"),
+        ("polynomial", aslinearoperator, "sqrt"),
+        ("shift-invert", sp.csr_array, "sqrt"),
+        ("shift-invert", np.asarray, "cos"),
+        ("stepping", sp.csr_array, "exp"),
+        ("stepping", aslinearoperator, "cos"),
+    ],
+)
+@pytest.mark.parametrize("seed", range(6))
+def test_small_products_do_not_show_that_their_rounding_is_small(seed, route, form, f):
+    """P is an oblique projector of norm 3000, but is near 1 on the whole Krylov space of b."""
+    rng, k, shift = np.random.default_rng(seed), 30, 2.0**-12
+    B, identity, zero = rng.integers(-256, 257, (k, k)), np.eye(k), np.zeros((k, k))
+    S = np.block([[identity, zero], [np.diag(rng.integers(-1, 2, k)), identity]])
+    P = S @ np.block([[identity, B], [zero, zero]]) @ (2 * np.eye(2 * k) - S)
+    A = P + shift * np.eye(2 * k)
+    z, w = rng.integers(-9, 10, k), rng.integers(-8000, 8000, k)
+    null, kept = S @ np.r_[-B @ z, z], S @ np.r_[w, 0 * z]
+    exact = getattr(np, f)(shift) * null + getattr(np, f)(1 + shift) * kept
+    for tol in (1e-9, 1e-10, 1e-11, 1e-12, 1e-13):
+        assert_right_or_says_so(f, form(A), null + kept, exact, tol, route=route, max_steps=30)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array, aslinearoperator])
+@pytest.mark.parametrize("n", [16, 49, 64, 100])
+@pytest.mark.parametrize("max_steps", [1, 30])
+def test_a_vector_that_a_flow_leaves_alone_is_no_cause_for_alarm(max_steps, n, form):
+    ring = np.roll(np.eye(n), 1, axis=1)
+    A = form(3 * ring + 5 * ring.T + ring @ ring - 9 * np.eye(n))
+    result = funm_multiply("sqrt", A, np.ones(n), t=-1, shift=4, max_steps=max_steps)
+    np.testing.assert_allclose(result.x, 2, rtol=1e-12)

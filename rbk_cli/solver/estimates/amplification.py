@@ -13,6 +13,9 @@ import numpy as np
 
 from rbk_cli.functions.projected import ZERO_TO_ROUNDING, Target, UndefinedError
 from rbk_cli.kernels.norms import EPS, norm, norms
+from rbk_cli.kernels.operator import Operator
+from rbk_cli.paper.blocks import combine
+from rbk_cli.paper.chain import Chain
 from rbk_cli.paper.process import Process, random_process
 from rbk_cli.solver.estimates.estimate import estimate_chain
 from rbk_cli.solver.estimates.projection import Amplification, Estimate, Project, Projection
@@ -107,6 +110,15 @@ def shows_itself(task: Task) -> bool:
         return True
     positive = np.isrealobj(B) and (B.min(axis=1) > _FLAT * B.max(axis=1)).all()
     return bool(positive and task.op.kind != "disk" and task.keeps_signs)
+
+
+def relation_error(op: Operator, chain: Chain, rng: np.random.Generator) -> float:
+    """The rounding F in Arnoldi's relation, on a random unit vector of the space."""
+    used = slice(chain.forgotten, chain.m)
+    g = rng.standard_normal((used.stop - used.start, 1))
+    product = op.apply(combine(g, chain.V(used)).reshape(-1, op.n))
+    claimed = combine(chain.entries[chain.stored, used] @ g, chain.V(chain.stored))
+    return max(0, norm(product.ravel() - claimed) / norm(g) - chain.dropped)
 
 
 def bounded_amplification(task: Task, lanczos: bool, scale: float) -> Amplification | None:

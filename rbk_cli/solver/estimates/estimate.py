@@ -42,6 +42,9 @@ def estimate_chain(
     # A direction that was deflated is a share of the floor, but lies outside of the space.
     dropped = chain.dropped / (EPS * chain.scale) if chain.dropped else 0.0
     defect = chain.defect / (EPS * chain.scale) if chain.defect else 0.0
+    # So does the rounding of a product in which digits cancel. That of a solve is spread evenly.
+    spread = 1.0 if defect else p.spread(chain.V(chain.head).shape[-1])
+    outside = max(dropped, spread / CAUTION**2)
     if not (chain.lanczos or np.isfinite(p.H).all()):
         raise UndefinedError(targets[0].f)
 
@@ -65,7 +68,7 @@ def estimate_chain(
             found = quick or general_estimate(target, p, T(), rng, scan)
             found = found._replace(
                 truncation=np.fmax(found.truncation, found.truncation * ratio),
-                floor=np.fmax(found.floor, found.floor * dropped * ratio),
+                floor=np.fmax(found.floor, found.floor * outside * ratio),
             )
         truncation = found.truncation
         if not target.f.known:  # it can be flat on the Ritz values, as a smoothed step is

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbk_cli.functions.projected import Target
-from rbk_cli.kernels.norms import norms
+from rbk_cli.kernels.norms import EPS, norms
 from rbk_cli.paper.process import Process
 from rbk_cli.solver.accuracy.entries import may_be_nonnegative, truncation_limit
 from rbk_cli.solver.estimates import amplification
@@ -14,7 +14,7 @@ from rbk_cli.solver.estimates.estimate import estimate_chain
 from rbk_cli.solver.estimates.projection import Amplification, Estimate, Project, Projection
 from rbk_cli.solver.estimates.scan import find_features, looks_constant
 from rbk_cli.solver.estimates.spectral import null_space_error
-from rbk_cli.solver.outcome import Cause, Progress, keeps_promise, worst_ratio
+from rbk_cli.solver.outcome import CAUTION, Cause, Progress, keeps_promise, worst_ratio
 from rbk_cli.solver.task import Task
 
 _FEW_MORE_STEPS = 1e3  # a bound that asks for no more accuracy than this is cheaper than a probe
@@ -135,6 +135,8 @@ class Judge:
                 return self._reassess()
         elif amplification.shows_itself(task):
             return check
+        if not lanczos and process.op is task.A.tuned:
+            self._measure_rounding()
         if bound := amplification.bounded_amplification(task, lanczos, scale):
             self.known = bound
             tried = self._reassess()
@@ -147,6 +149,14 @@ class Judge:
         if not (measured or bound):
             self.doubt = Cause.UNKNOWN_GROWTH
         return self._reassess()
+
+    def _measure_rounding(self) -> None:
+        """Far from normal, A can be small on the whole space, and yet round like a large matrix."""
+        for k, chain in enumerate(self.process.wanted):
+            error = amplification.relation_error(self.process.op, chain, self.task.rng)
+            if error > CAUTION * EPS * self.projections[k].scale:
+                chain.defect, chain.scale = error, error / (CAUTION * EPS)
+                self.projections[k] = self.project(chain.H, self.C[k], chain.scale)
 
     def _spans_everything(self) -> bool:
         """n vectors do so only if they were kept orthogonal."""

@@ -172,6 +172,10 @@ class Projection:
         """What rounding does to these rows of H in its eigenbasis, besides ε·scale."""
         return 0.0
 
+    def spread(self, n: int) -> float:
+        """The share of rounding errors that counts as lying outside of the space."""
+        return 0.0
+
     def perturbed(self, rng: np.random.Generator) -> np.ndarray | None:
         """H after such a rounding error, if there is one."""
         return None

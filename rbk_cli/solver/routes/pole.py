@@ -152,6 +152,9 @@ class InvertedProjection(Projection):
         offsets = self.weight(self.basis.theta)
         return EPS * np.outer(offsets[rows] / offsets.min(), offsets)
 
+    def spread(self, n: int) -> float:
+        return (self.entries.shape[1] / n) ** 0.5
+
     def perturbed(self, rng: np.random.Generator) -> np.ndarray:
         E = rng.standard_normal(self._inverse.shape) * (CAUTION * EPS / len(self._inverse) ** 0.5)
         return self.H - (self.own_scale * self._inverse) @ E @ self._inverse

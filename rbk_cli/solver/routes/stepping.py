@@ -237,7 +237,7 @@ def _judged_sweep(
         size, found = max(leg.setting.box.radius, task.cancelled), {}
         for time, point in points.items():
             left_out, rounded = growth.relative_errors(point, amplification)
-            rounded = rounded * max(1, task.noise / EPS) if rounding else np.zeros_like(rounded)
+            rounded = rounded * _coarseness(task, leg) if rounding else np.zeros_like(rounded)
             # A rounding error in each entry of A moves every eigenvalue by up to ε‖A‖.
             found[time] = np.array([left_out, rounded + EPS * time * size])
         return found
@@ -269,6 +269,14 @@ def _judged_sweep(
         found[time] = found[time][:, : len(B)]
         found[time][1] += spread
     return points, found
+
+
+def _coarseness(task: Task, leg: _Leg) -> float:
+    """The error of a term, over plain rounding. Far from normal, A is much larger than its box."""
+    if task.A.hermitian or leg.setting.bounded:
+        return max(1, task.noise / EPS)
+    size = norms(task.A.sample[1], 1).max()
+    return max(1, task.noise / EPS, size / (leg.setting.box.radius + 1 / leg.flow.duration))
 
 
 def _worst(errors: dict[float, np.ndarray]) -> float:
