@@ -225,3 +225,15 @@ def test_a_vector_that_a_flow_leaves_alone_is_no_cause_for_alarm(max_steps, n, f
     A = form(3 * ring + 5 * ring.T + ring @ ring - 9 * np.eye(n))
     result = funm_multiply("sqrt", A, np.ones(n), t=-1, shift=4, max_steps=max_steps)
     np.testing.assert_allclose(result.x, 2, rtol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_f_that_is_flat_on_the_ritz_values_can_still_amplify_rounding(seed):
+    """N² = 0, so cos(N + a·I) = cos(a)·I − sin(a)·N. N is huge, and N·b is small."""
+    rng, n, a = np.random.default_rng(seed), 64, 2.0**-9
+    Q = sl.hadamard(n)[rng.permutation(n)]
+    N = Q[:, :16] @ rng.integers(-8192, 8193, (16, 16)) @ Q[:, 16:32].T / n
+    b = Q @ np.where(np.arange(n) // 16 == 1, 2.0**-10, rng.integers(-9999, 9999, n))
+    exact = np.cos(a) * b - np.sin(a) * (N @ b)
+    for tol in (1e-10, 1e-11, 1e-12):
+        assert_right_or_says_so("cos", N + a * np.eye(n), b, exact, tol, max_steps=30)

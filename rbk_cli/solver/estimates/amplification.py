@@ -12,7 +12,7 @@ from contextlib import suppress
 import numpy as np
 
 from rbk_cli.functions.projected import ZERO_TO_ROUNDING, Target, UndefinedError
-from rbk_cli.kernels.norms import EPS, norm, norms
+from rbk_cli.kernels.norms import EPS, norm
 from rbk_cli.kernels.operator import Operator
 from rbk_cli.paper.blocks import combine
 from rbk_cli.paper.chain import Chain
@@ -166,8 +166,10 @@ def measured_amplification(
             return Amplification(p.basis.theta[[0, -1]])
         if distance <= 1:
             # The vector is standard normal, so it has about 1 along what is amplified most.
-            sizes = [CAUTION**2 * float((norms(e.y, 0) + e.floor)[0]) for e in found]
-            return Amplification(sizes=dict(zip(task.ask.targets, sizes, strict=True)))
+            each = dict(zip(task.ask.targets, found, strict=True))
+            sizes = {g: CAUTION**2 * float(norm(e.y) + e.floor[0]) for g, e in each.items()}
+            floors = {g: e.floor[0] / norm(C) for g, e in each.items()}
+            return Amplification(sizes=sizes, floors=floors)
         schedule.record(distance, p)
         if (yield schedule.progress()):
             break

@@ -70,6 +70,9 @@ def estimate_chain(
                 truncation=np.fmax(found.truncation, found.truncation * ratio),
                 floor=np.fmax(found.floor, found.floor * outside * ratio),
             )
+            if defect:  # f may be flat on the Ritz values, which then hide how rounding grows
+                least = known.floors.get(target, 0) * norms(p.C, 0)
+                found = found._replace(floor=np.fmax(found.floor, least))
         truncation = found.truncation
         if not target.f.known:  # it can be flat on the Ritz values, as a smoothed step is
             truncation = np.maximum(truncation, p.far_share() * norms(found.y, 0))

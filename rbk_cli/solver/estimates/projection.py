@@ -39,6 +39,8 @@ class Amplification:
     """For Hermitian A: how far its eigenvalues may reach."""
     sizes: dict[Target, float] = field(default_factory=dict)
     """For other A: the norm of f(t·A + shift·I)."""
+    floors: dict[Target, float] = field(default_factory=dict)
+    """And the rounding error for a random unit vector, if that was measured."""
 
 
 @dataclass(frozen=True)
