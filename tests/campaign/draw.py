@@ -16,6 +16,7 @@ from campaign import (
     krylov,
     large,
     networks,
+    oblique,
     operators,
     physical,
 )
@@ -26,6 +27,7 @@ FAMILIES = {
     "hermitian": (dense.hermitian, 120),
     "non-normal": (dense.non_normal, 80),
     "far-from-normal": (dense.far_from_normal, 50),
+    "oblique": (oblique.oblique, 30),
     "badly-scaled": (dense.badly_scaled, 60),
     "heat": (equations.heat, 70),
     "convection-diffusion": (equations.convection_diffusion, 50),
@@ -80,7 +82,11 @@ def family_and_route(seed):
 
 
 def draw(seed):
-    family, route = family_and_route(seed)
+    return draw_from(*family_and_route(seed), seed)
+
+
+def draw_from(family, route, seed):
+    """Unlike ``draw``, this gives the same case when the weights change."""
     rng = np.random.default_rng([seed, 1])
     problem = FAMILIES[family][0](rng)
     stored = family not in ("operator", "large", "stiff") and not isinstance(
@@ -92,6 +98,8 @@ def draw(seed):
     if len(problem.b) > LARGEST and (route == "dense" or (route == "shift-invert" and unsuited)):
         route = "auto"
     if family in ("lumped-mass", "stiff") and route == "stepping":  # up to a million products
+        route = "auto"
+    if family == "oblique" and route == "dense" and len(problem.b) > 64:  # minutes in long double
         route = "auto"
     options = {"route": route, "tol": 1 / 10 ** int(rng.integers(4, 13))}
     if route == "polynomial" or (route == "auto" and rng.random() < 0.1):

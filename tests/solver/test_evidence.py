@@ -237,3 +237,16 @@ def test_an_f_that_is_flat_on_the_ritz_values_can_still_amplify_rounding(seed):
     exact = np.cos(a) * b - np.sin(a) * (N @ b)
     for tol in (1e-10, 1e-11, 1e-12):
         assert_right_or_says_so("cos", N + a * np.eye(n), b, exact, tol, max_steps=30)
+
+
+@pytest.mark.parametrize("ell", [2, 3])
+@pytest.mark.parametrize("seed", range(2))
+def test_random_columns_do_not_hide_how_rounding_grows_outside_their_space(seed, ell):
+    """A stretches half of all directions a thousandfold, but few of those in a Krylov space."""
+    rng, n, k = np.random.default_rng(seed), 1024, 512
+    Q, (d1, d2) = sl.hadamard(n, float)[rng.permutation(n)], rng.integers(1, 33, (2, k)) / 16
+    G = rng.integers(-8192, 8193, (k, k)) * (rng.random((k, k)) < 0.02)
+    A = Q @ np.block([[np.diag(d1), G], [0 * G, np.diag(d2)]]) @ Q.T / n
+    c = rng.integers(-9999, 9999, k)
+    result = funm_multiply("exp", A, Q[:, :k] @ c, ell=ell, tol=1e-7)
+    assert error(result.x, Q[:, :k] @ (np.exp(d1) * c)) < 2 * result.error_estimate

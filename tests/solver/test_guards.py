@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from campaign.draw import draw
+from campaign.draw import draw_from
 from campaign.judge import judge
 from campaign.references import HAS_LONG_DOUBLE, LONG, by_taylor_steps
 from helpers import assert_right_or_says_so
@@ -31,17 +31,16 @@ needs_long_double = pytest.mark.skipif(not HAS_LONG_DOUBLE, reason="for the refe
 
 @needs_long_double
 @pytest.mark.parametrize(
-    "seed",
-    [201480, 200993, 215294, 214230],
-    ids=[
-        "near a singularity",
-        "rounding in the inverse",
-        "a notch under Arnoldi",
-        "lost orthogonality",
+    "case",
+    [
+        pytest.param(("graph-laplacian", "shift-invert", 201480), id="near a singularity"),
+        pytest.param(("decay-in-order", "shift-invert", 200993), id="rounding in the inverse"),
+        pytest.param(("scalar-filter", "polynomial", 215294), id="a notch under Arnoldi"),
+        pytest.param(("badly-scaled", "polynomial", 214230), id="lost orthogonality"),
     ],
 )
-def test_problems_of_the_campaign(seed):
-    assert not judge(draw(seed)).broken
+def test_problems_of_the_campaign(case):
+    assert not judge(draw_from(*case)).broken
 
 
 def test_exp_of_a_projection_may_overflow_where_that_of_the_matrix_does_not():

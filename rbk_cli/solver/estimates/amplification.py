@@ -166,10 +166,9 @@ def measured_amplification(
             return Amplification(p.basis.theta[[0, -1]])
         if distance <= 1:
             # The vector is standard normal, so it has about 1 along what is amplified most.
-            each = dict(zip(task.ask.targets, found, strict=True))
-            sizes = {g: CAUTION**2 * float(norm(e.y) + e.floor[0]) for g, e in each.items()}
-            floors = {g: e.floor[0] / norm(C) for g, e in each.items()}
-            return Amplification(sizes=sizes, floors=floors)
+            each = zip(task.ask.targets, found, strict=True)
+            sizes = {g: CAUTION**2 * float(norm(e.y) + e.floor[0]) for g, e in each}
+            return Amplification(sizes=sizes, probe=p if p.is_far_from_normal else None)
         schedule.record(distance, p)
         if (yield schedule.progress()):
             break

@@ -19,7 +19,11 @@ from scipy.linalg import schur
 from rbk_cli.functions.projected import Target, UndefinedError, act, padded
 from rbk_cli.kernels.norms import EPS, UNDERFLOW, norm, norms
 from rbk_cli.paper.chain import Chain
-from rbk_cli.solver.estimates.general import diagonalized_estimate, general_estimate
+from rbk_cli.solver.estimates.general import (
+    diagonalized_estimate,
+    general_estimate,
+    rounding_outside,
+)
 from rbk_cli.solver.estimates.hermitian import hermitian_estimate
 from rbk_cli.solver.estimates.projection import Amplification, Estimate, Projection
 from rbk_cli.solver.outcome import CAUTION
@@ -42,9 +46,7 @@ def estimate_chain(
     # A direction that was deflated is a share of the floor, but lies outside of the space.
     dropped = chain.dropped / (EPS * chain.scale) if chain.dropped else 0.0
     defect = chain.defect / (EPS * chain.scale) if chain.defect else 0.0
-    # So does the rounding of a product in which digits cancel. That of a solve is spread evenly.
-    spread = 1.0 if defect else p.spread(chain.V(chain.head).shape[-1])
-    outside = max(dropped, spread / CAUTION**2)
+    outside = max(dropped, p.spread(chain.V(chain.head).shape[-1]) / CAUTION**2)
     if not (chain.lanczos or np.isfinite(p.H).all()):
         raise UndefinedError(targets[0].f)
 
@@ -70,8 +72,8 @@ def estimate_chain(
                 truncation=np.fmax(found.truncation, found.truncation * ratio),
                 floor=np.fmax(found.floor, found.floor * outside * ratio),
             )
-            if defect:  # f may be flat on the Ritz values, which then hide how rounding grows
-                least = known.floors.get(target, 0) * norms(p.C, 0)
+            if known.probe:
+                least = rounding_outside(target, p, known.probe, rng)
                 found = found._replace(floor=np.fmax(found.floor, least))
         truncation = found.truncation
         if not target.f.known:  # it can be flat on the Ritz values, as a smoothed step is

@@ -14,7 +14,7 @@ from rbk_cli.functions.projected import (
     padded,
     rounding_noise,
 )
-from rbk_cli.kernels.norms import EPS, norms
+from rbk_cli.kernels.norms import EPS, norm, norms
 from rbk_cli.solver.estimates.projection import Estimate, Projection
 from rbk_cli.solver.estimates.scan import capped_errors, scanned_error
 
@@ -22,7 +22,7 @@ _ROUNDINGS = 4  # rounding errors of ‖A‖ that a column of H may be off by
 _STRETCH = 1e-3  # keeps the eigenvalues of T apart from those of H, for callables that diagonalize
 _OTHER_STRETCH = 1.00001e-3  # gives the same difference quotients, but for their rounding
 _NOISIER = 30  # than one sample of that rounding
-_SAMPLING = 2  # a random head shows the worst one's effect only roughly
+_SAMPLING = 2  # a random direction shows the worst one's effect only roughly
 _REAL = 1e-6  # of their spread: Ritz values with smaller imaginary parts may be a Hermitian A's
 
 
@@ -105,19 +105,39 @@ def _distance(target: Target, H: np.ndarray, C: np.ndarray, y: np.ndarray) -> np
         return norms(y, 0)
 
 
+def rounding_outside(
+    target: Target, p: Projection, probe: Projection, rng: np.random.Generator
+) -> np.ndarray:
+    """The error that F would cause if its columns lay along the probe's random vector.
+
+    Far from normal, A can stretch that vector far more than it does most of the Krylov space.
+    """
+    z = padded(probe.C[:, -1], len(probe.H))
+    sizes = _ROUNDINGS * target.resolution(p.scale) * rng.choice([-1, 1], len(p.H))
+    return _corner(target, p, _stretched(target, p, probe.H), np.outer(z / norm(z), sizes))
+
+
 def _stand_in_error(
     target: Target, p: Projection, T: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """The lower left block of f([[H, 0], [w(T)·U·R, T]]) is the error that a head U would cause."""
-    M, m = target.argument(p.H), len(p.H)
-    # exp changes over a distance of 1 and not of ‖M‖, so for it the stretch is that much smaller.
+    """The error that a random head U would cause, by leaving out w(T)·U·R."""
+    G = _stretched(target, p, T)
+    left_out = p.weighted(target, G, _random_head(len(G), p, rng)) @ p.R
+    return _corner(target, p, G, left_out)
+
+
+def _stretched(target: Target, p: Projection, T: np.ndarray) -> np.ndarray:
+    """exp changes over a distance of 1 and not of ‖t·A‖, so its stretch is that much smaller."""
     stretch = _STRETCH / (1 + abs(target.t) * p.scale * (not target.f.singular))
-    G = target.argument(T) * (1 + stretch)
-    joined = np.zeros((m + len(G), m + len(G)), np.result_type(M, G, p.R, target.t))
-    joined[:m, :m], joined[m:, m:] = M, G
-    joined[m:, :m] = p.weighted(target, G, _random_head(len(G), p, rng)) @ p.R
+    return target.argument(T) * (1 + stretch)
+
+
+def _corner(target: Target, p: Projection, G: np.ndarray, E: np.ndarray) -> np.ndarray:
+    """The error of leaving out E if G stands for t·A + shift·I: a corner of f([[M, 0], [E, G]])."""
+    M = target.argument(p.H)
+    joined = np.block([[M, np.zeros(E.shape[::-1])], [E, G]])
     try:
-        error = act(target.f, joined if joined.imag.any() else joined.real, p.C)[m:]
+        error = act(target.f, joined if joined.imag.any() else joined.real, p.C)[len(M) :]
     except UndefinedError:
         return np.full(p.C.shape[1], np.inf)
     return _SAMPLING * norms(error, 0)

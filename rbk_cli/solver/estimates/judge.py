@@ -126,8 +126,13 @@ class Judge:
         if not task.f.known:
             self._scan()
             check = self._reassess()
-        if self._spans_everything() or self.carries_probe:
+        if self._spans_everything():
             return check
+        if self.carries_probe:
+            if lanczos or not self.projections[0].is_far_from_normal:
+                return check
+            self.known = Amplification(probe=self.projections[0])
+            return self._reassess()
         if self.near_zero:
             self.known = Amplification(amplification.shortest_rows(task))
             self.watches_pole = task.f.has_pole and process.start.has_random_columns
@@ -137,8 +142,9 @@ class Judge:
             return check
         if not lanczos and process.op is task.A.tuned:
             self._measure_rounding()
-        if bound := amplification.bounded_amplification(task, lanczos, scale):
-            self.known = bound
+        bound = amplification.bounded_amplification(task, lanczos, scale)
+        self.known = bound or self.known
+        if bound and (lanczos or not any(p.is_far_from_normal for p in self.projections)):
             tried = self._reassess()
             if keeps_promise(tried.error, task.ask.tol) or self._is_near(tried, check):
                 return tried
@@ -151,12 +157,12 @@ class Judge:
         return self._reassess()
 
     def _measure_rounding(self) -> None:
-        """Far from normal, A can be small on the whole space, and yet round like a large matrix."""
+        """A can be small on the whole space, and yet round like a large matrix."""
         for k, chain in enumerate(self.process.wanted):
             error = amplification.relation_error(self.process.op, chain, self.task.rng)
-            if error > CAUTION * EPS * self.projections[k].scale:
-                chain.defect, chain.scale = error, error / (CAUTION * EPS)
-                self.projections[k] = self.project(chain.H, self.C[k], chain.scale)
+            if (scale := error / (CAUTION * EPS)) > self.projections[k].scale:
+                chain.scale = scale
+                self.projections[k] = self.project(chain.H, self.C[k], scale)
 
     def _spans_everything(self) -> bool:
         """n vectors do so only if they were kept orthogonal."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from rbk_cli.functions.projected import Target, coefficients, padded, ritz_pairs
 from rbk_cli.kernels.norms import EPS, UNDERFLOW, norm, norms
+from rbk_cli.solver.outcome import CAUTION
 
 _DEAR, _WELL_CONDITIONED = 40, 300  # the order of H, and a condition that costs under 1e-12
 _LEAST_REACH = 1e3  # rounding errors beyond the outer Ritz values, even where these have settled
@@ -39,8 +40,8 @@ class Amplification:
     """For Hermitian A: how far its eigenvalues may reach."""
     sizes: dict[Target, float] = field(default_factory=dict)
     """For other A: the norm of f(t·A + shift·I)."""
-    floors: dict[Target, float] = field(default_factory=dict)
-    """And the rounding error for a random unit vector, if that was measured."""
+    probe: "Projection | None" = None
+    """Far from normal: a projection that holds a random vector, as the last column of its C."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,11 @@ class Projection:
     def outline(self) -> np.ndarray:
         """Points around the spectrum, if the Ritz values do not show all of it."""
         return np.empty(0)
+
+    @property
+    def is_far_from_normal(self) -> bool:
+        """A is much larger than its eigenvalues, so H is no guide to how rounding errors grow."""
+        return bool(self.scale > CAUTION * np.abs(np.linalg.eigvals(self.H)).max())
 
     @cached_property
     def basis(self) -> Eigenbasis:

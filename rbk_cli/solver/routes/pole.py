@@ -95,6 +95,11 @@ class InvertedProjection(Projection):
         return self.rounding_scale
 
     @property
+    def is_far_from_normal(self) -> bool:
+        """Any stiff A would seem so. ``spread`` counts what grows outside of the space."""
+        return False
+
+    @property
     def outline(self) -> np.ndarray:
         return self.region
 
