@@ -7,17 +7,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from rbk_cli.errors import InputError
+from rbk_cli.kernels.norms import EPS
 from rbk_cli.kernels.operator import worth_compiling
 from rbk_cli.kernels.scipy_loops import transposed_entries
 from rbk_cli.kernels.uncompiled import compiler_works, or_without_compiler
 
-_EPS = float(np.finfo(float).eps)
 _TILE = 256
 # Mirror entries may differ by this much of the largest entry: Q·D·Qᵀ is computed no better.
-_ROUNDING = 8 * _EPS
+_ROUNDING = 8 * EPS
 # But a huge entry elsewhere must not hide a real difference: they may differ by no more than this
 # much of the largest entry in the smaller of their two rows.
-_LOCAL_ROUNDING = 1024 * _EPS
+_LOCAL_ROUNDING = 1024 * EPS
 
 
 def is_hermitian(A: Any) -> bool:
@@ -127,7 +127,7 @@ def looks_hermitian(X: np.ndarray, AX: np.ndarray, random: int) -> bool:
     # np.sum adds pairwise, and so adds little rounding of its own.
     G = np.array([[np.sum(x.conj() * y) for y in AX[-random:]] for x in X[-random:]])
     gap = np.abs(G - G.conj().T)
-    return bool((gap <= _EPS * (64 * frobenius / n + 4 * np.abs(G))).all())
+    return bool((gap <= EPS * (64 * frobenius / n + 4 * np.abs(G))).all())
 
 
 def require_finite(A: Any, name: str) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -39,11 +40,11 @@ class Operator:
     streamed: bool = False  # it reads large dense arrays, so a few columns cost about as one does
     hermitian: bool = False  # its structure proves it, as that of MᴴM does
 
-    @property
+    @cached_property
     def n(self) -> int:
         return int(self.matrix.shape[0])
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype:
         """float64 or complex128: all arithmetic is in double precision."""
         return np.dtype(complex if np.dtype(self.matrix.dtype).kind == "c" else float)

@@ -79,10 +79,9 @@ class Enclosure:
         return min(two, other + math.log(len(self.diagonal)) / 2)
 
 
-def enclose(A: Any, hermitian: bool) -> Enclosure:
+def enclose(A: Any, diagonal: np.ndarray, hermitian: bool) -> Enclosure:
     """Of a dense or CSR matrix."""
     A = in_double(A)
-    diagonal = A.diagonal()
     rows = off_diagonal_sums(A, diagonal)
     if not math.isfinite(rows.max()):
         require_finite(A, "A")

@@ -126,8 +126,8 @@ class Matrix:
     def row_sizes(self, t: complex = 1.0, shift: complex = 0.0) -> np.ndarray:
         """Roughly the 2-norm of each row of t·A + shift·I."""
         if self.op.kind == "sparse":
-            A = in_double(self.op.matrix)
-            return abs(t) * off_diagonal_sums(A, A.diagonal()) + np.abs(t * A.diagonal() + shift)
+            others = off_diagonal_sums(in_double(self.op.matrix), self.diagonal)
+            return abs(t) * others + np.abs(t * self.diagonal + shift)
         Z, AZ = self.sample
         return norms(t * AZ + shift * Z, 0) * (self.op.n / len(Z)) ** 0.5
 
@@ -149,9 +149,14 @@ class Matrix:
         return np.zeros(self.op.n, int) if self.is_plainly_connected else components(self.op.matrix)
 
     @cached_property
+    def diagonal(self) -> np.ndarray:
+        """It needs readable entries."""
+        return in_double(self.op.matrix.diagonal())
+
+    @cached_property
     def discs(self) -> Enclosure:
         """It needs the entries."""
-        return enclose(self.op.matrix, self.hermitian)
+        return enclose(self.op.matrix, self.diagonal, self.hermitian)
 
     @cached_property
     def enclosure(self) -> Enclosure:

@@ -25,10 +25,10 @@ def solve_task(
             require_claimed_symmetry(task)
         if (in_parts or task.ask.normalize or task.ask.accuracy == "component") and task.ask.b.size:
             whole = solve_in_parts(task)
-        else:
-            outcome = solve(task)
-            if task.ask.accuracy == "auto" and task.A.is_readable and task.ask.b.any():
-                whole = with_right_components(task, outcome)
+        outcome = whole.outcome if whole else solve(task)
+        at_once = not whole or (whole.components == 1 and not task.ask.normalize)
+        if at_once and task.ask.accuracy == "auto" and task.A.is_readable and task.ask.b.any():
+            whole = with_right_components(task, outcome) or whole
         if whole:
             outcome = whole.outcome._replace(x=whole.outcome.x.reshape(-1, *shape))
         method = (

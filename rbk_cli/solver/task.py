@@ -52,11 +52,11 @@ class Request:
     patience: float = math.inf
     """What ``accuracy="entry"`` may cost, where it was not asked for."""
 
-    @property
+    @cached_property
     def longest(self) -> Target:
         return max(self.targets, key=lambda target: abs(target.t))
 
-    @property
+    @cached_property
     def is_real(self) -> bool:
         """t and shift are."""
         return not any(each.t.imag or each.shift.imag for each in self.targets)
@@ -140,14 +140,19 @@ class Task:
         return self.A.is_readable and self.is_real and (self.f.is_phi or self.f.inverse_power == 1)
 
     @cached_property
+    def may_be_nonnegative(self) -> bool:
+        """Whether entries of x need their own accuracy, as far as that shows without a pass."""
+        asked = self.ask.accuracy == "auto" and self.is_real_sum and self.ask.b.dtype.kind == "f"
+        return bool(asked and len(self.sides.rows) and self.sides.signs.any())
+
+    @cached_property
     def keeps_signs(self) -> bool:
         """Whether no term of that series has a negative entry."""
         if not self.is_real_sum:
             return False
         A, side = self.op.matrix, 1 if self.f.is_phi else -1
-        diagonal = self.A.discs.diagonal if self.op.kind == "sparse" else A.diagonal()
         signs = {side * np.sign(target.t.real) for target in self.ask.targets if target.t}
-        return all(is_nonnegative_off_diagonal(A, sign, diagonal) for sign in signs)
+        return all(is_nonnegative_off_diagonal(A, sign, self.A.diagonal) for sign in signs)
 
     @cached_property
     def cancelled(self) -> float:

@@ -10,7 +10,6 @@ from rbk_cli.kernels.norms import EPS, norm
 from rbk_cli.kernels.threads import threaded_blas
 from rbk_cli.memory import fits
 from rbk_cli.solver import costs
-from rbk_cli.solver.enclosure import in_double
 from rbk_cli.solver.outcome import CAUTION
 from rbk_cli.solver.routes.factors import factorization_cost, factorize
 from rbk_cli.solver.routes.offer import Inapplicable
@@ -58,7 +57,7 @@ def log_det(task: Task, target: Target) -> tuple[float, float] | None:
 
     Rounding changes an entry by ε·√(mᵢᵢ·mⱼⱼ), so the inverse of M with a unit diagonal decides.
     """
-    diagonal = (target.t * in_double(task.op.matrix.diagonal()) + target.shift).real
+    diagonal = (target.t * task.A.diagonal + target.shift).real
     try:
         factors = factorize(task, target.t, target.shift, inertia=True)
     except np.linalg.LinAlgError:

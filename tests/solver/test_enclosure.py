@@ -17,7 +17,7 @@ DIRECTIONS = np.exp(2j * np.pi * np.arange(12) / 12)
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_the_numerical_range_and_the_growth_are_enclosed(form, tight, dtype):
     A = sp.random_array((40, 40), density=0.1, dtype=dtype, rng=0).toarray() - np.tri(40, k=-37)
-    enclosure = enclose(form(A), hermitian=False)
+    enclosure = enclose(form(A), A.diagonal(), hermitian=False)
     enclosure = tightened(enclosure, form(A)) if tight else enclosure
     for u, bound in zip(DIRECTIONS, support(form(A), DIRECTIONS), strict=True):
         reach = np.linalg.eigvalsh(u * A + (u * A).conj().T)[-1] / 2
@@ -28,7 +28,7 @@ def test_the_numerical_range_and_the_growth_are_enclosed(form, tight, dtype):
 
 def test_a_skew_matrix_is_enclosed_by_an_imaginary_interval():
     A = sp.csr_array(np.eye(9, k=1) - np.eye(9, k=-1))
-    box = tightened(enclose(A, False), A).box
+    box = tightened(enclose(A, A.diagonal(), False), A).box
     assert (box.left, box.right, box.bottom, box.top) == (0, 0, -2, 2)
 
 

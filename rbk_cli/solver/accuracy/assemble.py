@@ -13,7 +13,7 @@ from rbk_cli.solver.accuracy.components import (
     solve_each,
     solve_parts,
 )
-from rbk_cli.solver.accuracy.entries import may_be_nonnegative, size_at_start
+from rbk_cli.solver.accuracy.entries import size_at_start
 from rbk_cli.solver.accuracy.one_matrix import Scaled
 from rbk_cli.solver.connections import norms_by_component
 from rbk_cli.solver.outcome import (
@@ -52,8 +52,6 @@ def solve_in_parts(task: Task) -> Assembled:
     task = task.but(b=task.ask.b.reshape(task.op.n, -1))
     component = _parts(task)
     whole = _assembled(task, list(solve_parts(task, component)), component.max() + 1)
-    if _is_mended_afterwards(task):
-        return with_right_components(task, whole.outcome) or whole
     can_nudge = (
         task.ask.normalize and task.f.is_exp and task.A.has_entries and task.ask.accuracy != "entry"
     )
@@ -62,20 +60,16 @@ def solve_in_parts(task: Task) -> Assembled:
     return whole
 
 
-def _is_mended_afterwards(task: Task) -> bool:
-    """Whoever says how to solve gets that solve on all of A first. So does a matrix on disk."""
-    auto = task.ask.accuracy == "auto" and not task.ask.normalize
-    return auto and task.A.is_readable and not (task.ask.is_free and task.A.has_entries)
-
-
 def _parts(task: Task) -> np.ndarray:
     """The number of the part in which each node is solved."""
-    if task.A.has_entries and not _is_mended_afterwards(task):
-        if task.ask.accuracy in ("auto", "component"):
-            return task.A.components
-        if task.ask.normalize:  # what b does not reach must not set the scale
-            each = task.A.components
-            return (np.bincount(each, task.ask.b.any(axis=1)) == 0)[each].astype(int)
+    ask = task.ask
+    # Whoever says how to solve gets that solve on all of A first.
+    apart = ask.accuracy == "auto" and (ask.is_free or ask.normalize)
+    if task.A.has_entries and (apart or ask.accuracy == "component"):
+        return task.A.components
+    if task.A.has_entries and ask.normalize:  # what b does not reach must not set the scale
+        each = task.A.components
+        return (np.bincount(each, ask.b.any(axis=1)) == 0)[each].astype(int)
     return np.zeros(task.op.n, int)
 
 
@@ -84,9 +78,9 @@ def with_right_components(task: Task, outcome: Outcome) -> Assembled | None:
 
     That is seldom needed, and far cheaper than taking A apart at the start. None if it is not.
     """
-    if outcome.status == "max_steps" or outcome.by_entry or _stays_at_source(task, outcome):
+    if outcome.status == "max_steps" or outcome.by_entry or outcome.by_component:
         return None
-    if outcome.by_component or task.A.is_plainly_connected:  # which spares the passes over x
+    if task.A.is_plainly_connected or _stays_at_source(task, outcome):  # which spare passes over x
         return None
     x = outcome.x.reshape(len(outcome.x), task.op.n, -1)
     length, allowed = norms(x, 1)[:, np.newaxis], allowed_error(task.ask.tol)
@@ -140,7 +134,7 @@ def _judged_by_direction(whole: Assembled, task: Task, component: np.ndarray) ->
     outcome = whole.outcome._replace(error=float(errors.max()))
     if keeps_promise(outcome.error, task.ask.tol):
         outcome = outcome._replace(cause=None)
-    if may_be_nonnegative(task) and task.keeps_signs:  # x has grown far beyond its size at t = 0
+    if task.may_be_nonnegative and task.keeps_signs:  # x has grown far beyond its size at t = 0
         error = max(outcome.error, worst_ratio(moves, np.maximum(np.abs(x), VANISHED)))
         if not keeps_promise(error, task.ask.tol):
             outcome = outcome._replace(error=error, cause=Cause.DROWNED)

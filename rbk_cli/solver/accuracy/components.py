@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import dijkstra
 from rbk_cli.functions.callables import by_diagonalizing
 from rbk_cli.functions.projected import Target
 from rbk_cli.kernels.norms import EPS, norms
-from rbk_cli.solver.accuracy.entries import may_be_nonnegative, size_at_start
+from rbk_cli.solver.accuracy.entries import size_at_start, stack_errors
 from rbk_cli.solver.accuracy.one_matrix import SAFE_EXPONENT, Scaled, solve_scaled
 from rbk_cli.solver.connections import edges_of
 from rbk_cli.solver.enclosure import in_double
@@ -104,8 +104,11 @@ def _solve_small(task: Task, nodes: np.ndarray, block: Any) -> Part:
     x, exponent, error = map(np.array, zip(*each, strict=True))
     solves, known = [], {}
     worst = error.max(axis=(0, 2))
-    if may_be_nonnegative(task) and task.keeps_signs:
-        worst = np.fmax(worst, _of_entries(task, Scaled(x, exponent, error), B))
+    if task.may_be_nonnegative and task.keeps_signs:
+        gains = [size_at_start(target) for target in task.ask.targets]
+        at_start = np.multiply.outer(gains, abs(B).max(axis=1)) * np.exp(-exponent)
+        of_entries = stack_errors(x.real.swapaxes(2, 3), signs_of(B.mT), error, at_start)
+        worst = np.fmax(worst, of_entries.max(axis=(0, 2)))
     for i in np.flatnonzero(~(worst <= allowed_error(task.ask.tol))):
         key = M[i].tobytes(), B[i].tobytes()  # an unweighted graph has few kinds of small parts
         if key not in known:
@@ -115,17 +118,6 @@ def _solve_small(task: Task, nodes: np.ndarray, block: Any) -> Part:
         x[:, [i]], exponent[:, [i]], error[:, [i]] = one
         solves += outcomes
     return Part(nodes, Scaled(x, exponent + scale, error), solves)
-
-
-def _of_entries(task: Task, found: Scaled, B: np.ndarray) -> np.ndarray:
-    """For each component of a stack, the worst error of an entry in the sense of ``entries``."""
-    signs = signs_of(B.swapaxes(1, 2))
-    X = found.x.real * signs[:, np.newaxis]
-    gains = [size_at_start(target) for target in task.ask.targets]
-    at_start = np.multiply.outer(gains, abs(B).max(axis=1)) * np.exp(-found.exponent)
-    least, largest = X.min(axis=2), X.max(axis=2)
-    errors = np.where(least < 0, np.inf, found.error * largest / np.maximum(least, at_start))
-    return np.where(signs != 0, errors, 0).max(axis=(0, 2))
 
 
 def _evaluate_stack(task: Task, target: Target, M: np.ndarray, B: np.ndarray) -> Scaled:

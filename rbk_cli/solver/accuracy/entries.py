@@ -15,13 +15,6 @@ from rbk_cli.solver.outcome import ALLOWANCE, Outcome, allowed_error, keeps_prom
 from rbk_cli.solver.task import Task
 
 
-def may_be_nonnegative(task: Task) -> bool:
-    """As far as one can tell without a pass over A."""
-    if not (task.ask.accuracy == "auto" and task.is_real_sum and task.ask.b.dtype.kind == "f"):
-        return False
-    return bool(len(task.sides.rows) and task.sides.signs.any())
-
-
 def size_at_start(target: Target) -> float:
     """|f(shift)|, which is infinite for an inverse without a shift."""
     return float(np.abs(target.near(np.zeros(1)))[0])
@@ -39,10 +32,23 @@ def entry_errors(task: Task, outcome: Outcome) -> np.ndarray:
     # That is enough for a diffusion. But only its signs show whether an inverse is such a sum.
     if task.f.is_phi and keeps_promise(rough.max(), task.ask.tol):
         return rough * abs(task.sides.signs)
-    least, largest = _extremes(task, outcome.x)
+    least, largest = _extremes(task.A.in_users_units(outcome.x), task.sides.signs)
     level = outcome.truncation * length + (outcome.error - outcome.truncation) * largest
-    errors = np.maximum(level / np.maximum(least, at_start(task)), EPS)
+    errors = _over_least_entry(level, least, at_start(task))
     return np.where(_has_one_sign(least, outcome.error * length), errors, 0)
+
+
+def stack_errors(
+    X: np.ndarray, signs: np.ndarray, rounding: np.ndarray, at_start: np.ndarray
+) -> np.ndarray:
+    """The same for results that are known to be such sums. A wrong sign is an infinite error."""
+    least, largest = _extremes(X, signs)
+    errors = np.where(least < 0, np.inf, _over_least_entry(rounding * largest, least, at_start))
+    return np.where(signs != 0, errors, 0)
+
+
+def _over_least_entry(level: np.ndarray, least: np.ndarray, at_start: np.ndarray) -> np.ndarray:
+    return np.maximum(level / np.maximum(least, at_start), EPS)
 
 
 def truncation_limit(task: Task, X: np.ndarray, floor: np.ndarray | float) -> np.ndarray:
@@ -50,16 +56,16 @@ def truncation_limit(task: Task, X: np.ndarray, floor: np.ndarray | float) -> np
 
     It is infinite if no entry is at stake, or if the floor alone would spoil one.
     """
-    length, (least, largest) = task.A.lengths(X), _extremes(task, X)
+    length = task.A.lengths(X)
+    least, largest = _extremes(task.A.in_users_units(X), task.sides.signs)
     room = allowed_error(task.ask.tol) * np.maximum(least, at_start(task)) - floor * largest
     at_stake = _has_one_sign(least, (task.ask.tol + floor) * length) & (room > 0)
     return np.where(at_stake, room / 2 / length, np.inf)
 
 
-def _extremes(task: Task, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The least entry and the largest, in the user's units and with b made positive."""
-    X = task.A.in_users_units(X)
-    signs, low, high = task.sides.signs, X.min(axis=-1), X.max(axis=-1)
+def _extremes(X: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least entry and the largest, with b made positive."""
+    low, high = X.min(axis=-1), X.max(axis=-1)
     return np.where(signs > 0, low, np.where(signs < 0, -high, -np.inf)), np.maximum(high, -low)
 
 

@@ -10,7 +10,7 @@ from rbk_cli.errors import InputError
 from rbk_cli.functions.projected import Target, UndefinedError
 from rbk_cli.kernels.norms import norm, norms
 from rbk_cli.solver import costs
-from rbk_cli.solver.accuracy.entries import entry_errors, may_be_nonnegative
+from rbk_cli.solver.accuracy.entries import entry_errors
 from rbk_cli.solver.outcome import VANISHED, Cause, Outcome, keeps_promise, worst_ratio
 from rbk_cli.solver.right_hand_sides import OutOfRange
 from rbk_cli.solver.routes import direct
@@ -37,7 +37,7 @@ def solve(task: Task) -> Outcome:
     """Choose the units, and run the plan. Here x has the user's shape: (times, *b.shape)."""
     inner = in_good_units(task)
     outcome = run(inner)
-    if outcome.status == "converged" and not outcome.by_entry and may_be_nonnegative(inner):
+    if outcome.status == "converged" and not outcome.by_entry and inner.may_be_nonnegative:
         outcome = with_right_entries(inner, outcome)
     x = outcome.x.real.copy() if _is_real_but_for_error(inner, outcome) else outcome.x
     return outcome._replace(

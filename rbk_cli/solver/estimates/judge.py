@@ -8,7 +8,7 @@ import numpy as np
 from rbk_cli.functions.projected import Target
 from rbk_cli.kernels.norms import EPS, norms
 from rbk_cli.paper.process import Process
-from rbk_cli.solver.accuracy.entries import may_be_nonnegative, truncation_limit
+from rbk_cli.solver.accuracy.entries import truncation_limit
 from rbk_cli.solver.estimates import amplification
 from rbk_cli.solver.estimates.estimate import estimate_chain
 from rbk_cli.solver.estimates.projection import Amplification, Estimate, Project, Projection
@@ -202,7 +202,7 @@ class Judge:
         self.share = np.nan_to_num(sizes / np.hstack([norms(y, 0) for y in check.ys]), nan=1.0)
         floor = check.floor + (self._null_space_errors(null) if len(null) else 0)
         floor = floor + sizes if self.doubt else floor
-        if may_be_nonnegative(task):
+        if task.may_be_nonnegative:
             self.limit = truncation_limit(task, x, floor / sizes)
             if not process.recurrence.lanczos:
                 self.limit[self.limit < _NOISE] = np.inf

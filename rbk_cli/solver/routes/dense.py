@@ -82,7 +82,7 @@ def _jacobi_floor(task: Task) -> float:
     """Its eigenvectors are accurate only in norm. The diagonal shows how large f(A) and x are."""
     if not task.A.has_entries:
         return EPS
-    values = np.abs(task.ask.longest.at(in_double(task.op.matrix.diagonal())))
+    values = np.abs(task.ask.longest.at(task.A.diagonal))
     return worst_ratio(EPS * values.max(keepdims=True), task.A.lengths(values * task.sides.rows))
 
 

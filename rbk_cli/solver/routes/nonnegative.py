@@ -17,7 +17,6 @@ from rbk_cli.kernels.operator import Operator, as_operator, count_matvecs
 from rbk_cli.kernels.terms import is_worth_fusing, terms_for
 from rbk_cli.memory import fits
 from rbk_cli.solver import costs
-from rbk_cli.solver.accuracy.entries import may_be_nonnegative
 from rbk_cli.solver.enclosure import in_double
 from rbk_cli.solver.estimates.estimate import constant
 from rbk_cli.solver.outcome import (
@@ -106,7 +105,7 @@ def grows_apart(task: Task) -> bool:
 
     A Rayleigh quotient at the positive row sums of t·A tells how fast it grows, on a network.
     """
-    if not (task.op.kind == "sparse" and task.f.is_phi and may_be_nonnegative(task)):
+    if not (task.op.kind == "sparse" and task.f.is_phi and task.may_be_nonnegative):
         return False
     assert task.enclosure
     t, spare = task.ask.longest.t, math.log(task.ask.tol / BEST_POSSIBLE)

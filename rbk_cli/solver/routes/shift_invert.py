@@ -139,7 +139,7 @@ def _expected_steps(task: Task, enclosure: Callable[[], Enclosure]) -> tuple[flo
 def _lies_to_one_side(task: Task) -> bool:
     """The spectrum does, of f's singularity, as far as the diagonal of A shows."""
     target = task.ask.longest
-    return task.A.hermitian or (target.t * task.op.matrix.diagonal() + target.shift).real.min() > 0
+    return task.A.hermitian or (target.t * task.A.diagonal + target.shift).real.min() > 0
 
 
 def _outline(task: Task, enclosure: Enclosure, inverse: Inverse) -> np.ndarray:

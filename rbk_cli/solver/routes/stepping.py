@@ -12,7 +12,7 @@ from rbk_cli.kernels.norms import EPS, UNDERFLOW, norm, norms
 from rbk_cli.kernels.operator import count_matvecs
 from rbk_cli.kernels.terms import better_order, is_worth_fusing, separate_terms, terms_for
 from rbk_cli.solver import costs
-from rbk_cli.solver.accuracy.entries import entry_errors, may_be_nonnegative, truncation_limit
+from rbk_cli.solver.accuracy.entries import entry_errors, truncation_limit
 from rbk_cli.solver.enclosure import Box
 from rbk_cli.solver.estimates.amplification import probe_tolerance
 from rbk_cli.solver.estimates.estimate import constant
@@ -167,7 +167,7 @@ def _solve(task: Task, legs: list[_Leg]) -> Run:
 
 def _with_right_entries(task: Task, legs: list[_Leg]) -> Run:
     """Small entries may ask for more terms. b shows how many, unless x grows unevenly."""
-    if not may_be_nonnegative(task):
+    if not task.may_be_nonnegative:
         return (yield from _sum_of_legs(task, legs, task.ask.tol))
     truncation = task.ask.tol * min(1, ALLOWANCE / 2 * task.sides.peaks.min())
     outcome = yield from _sum_of_legs(task, legs, truncation)
