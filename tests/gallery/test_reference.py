@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 from scipy import sparse
+from scipy.fft import dst, idst
 from scipy.sparse.linalg import aslinearoperator
 
 from rbk_cli.errors import InputError
@@ -273,3 +274,15 @@ def test_an_inverse_too_large_for_the_dense_route_is_solved_unless_it_is_singula
     A[:, 0] = A[:, 1] + A[:, 2]
     for rhs in (x, A @ x):
         assert find_reference(ReferenceTask(A, rhs, "inv", t, 0.0, hermitian=False))[0] is None
+
+
+@pytest.mark.parametrize("t", [-1e4, -3e4, -1e5])
+def test_long_diffusion_has_a_reference_though_its_nodes_round(t):
+    n = 3000
+    A = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+    k, b = np.arange(1, n + 1), np.eye(1, n, n // 2)[0]
+    decay = np.exp(t * 4 * np.sin(k * np.pi / (2 * n + 2)) ** 2)
+    found = find_reference(ReferenceTask(A, b, "exp", t, 0.0, hermitian=True))
+    exact = idst(decay * dst(b, 1), 1)
+    assert found.x is not None
+    assert np.linalg.norm(found.x - exact) <= found.error * np.linalg.norm(exact) < 1e-10

@@ -16,6 +16,7 @@ _EXPONENTIALS: dict[str, list[tuple[complex, complex]]] = {
 }
 _STAGE_NORM = 3  # small enough that the terms of a stage hardly cancel
 _STAGE_TERMS = 30  # 3³⁰/30! is below eps
+_NOISIEST = 100 * EPS  # of max |f|: late coefficients up to this come from rounding in the nodes
 
 
 def taylor(task: ReferenceTask) -> Candidate | None:
@@ -83,13 +84,10 @@ def chebyshev(task: ReferenceTask, ritz: bool = False) -> Candidate | None:
     if not (0 < largest < np.inf and radius > 0):
         return None
     a = dct(values, type=1) / (2 * budget)
-    # The transform's own rounding can lift a late coefficient above the first of these levels.
-    for level in (EPS / 2, 2 * EPS):
-        degree = np.flatnonzero(np.abs(a) > level * largest).max(initial=0) + 2
-        if degree <= budget:
-            break
-    else:
+    noise = max(np.abs(a[budget:]).max(), EPS / 4 * largest)
+    if noise > _NOISIEST * largest:
         return None
+    degree = np.flatnonzero(np.abs(a) > 2 * noise).max(initial=0) + 2
     previous, current = task.b, (task.product(task.b) - centre * task.b) / radius
     x = a[0] / 2 * previous + a[1] * current
     for k in range(2, degree + 1):
@@ -100,7 +98,8 @@ def chebyshev(task: ReferenceTask, ritz: bool = False) -> Candidate | None:
         return None
     # Rounding in step k reaches the sum through all later terms, and moves X by eps·‖A‖/radius.
     spread = np.sum(np.abs(a[: degree + 1]) * np.arange(degree + 1)) * (1 + abs(centre) / radius)
-    return Candidate(x, relative(EPS * (largest + spread) * length(task.b), x))
+    error = EPS * (largest + spread) + noise * degree
+    return Candidate(x, relative(error * length(task.b), x))
 
 
 def _spectral_interval(task: ReferenceTask) -> tuple[float, float]:
