@@ -3,7 +3,6 @@
 import math
 import time
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -40,7 +39,7 @@ class KrylovSearch:
     """
 
     def __init__(self, job: BenchJob, hermitian: bool, limit_s: float) -> None:
-        self.job, self.limit_s, self.dense = job, limit_s, isinstance(job.A, np.ndarray)
+        self.job, self.limit_s = job, limit_s
         self.structures = ("hermitian", "general") if hermitian else ("general",)
         self.threads = blas_threads(job)
 
@@ -49,7 +48,7 @@ class KrylovSearch:
         trials = self._restarted()
         for structure in self.structures:  # Lanczos may lose the orthogonality that a job needs
             best = quickest(trials)
-            trials += self._long_cycles(structure, best.seconds if best.right else self.limit_s)
+            trials += self._single_cycles(structure, best.seconds if best.right else self.limit_s)
         if (best := quickest(trials)).right:
             return best
         nearest = min(trials, key=lambda miss: np.nan_to_num(miss.error, nan=math.inf))
@@ -66,18 +65,14 @@ class KrylovSearch:
                 break
         return trials
 
-    def _long_cycles(self, structure: str, limit_s: float) -> list[Trial]:
-        """Single cycles: doubled while they are wrong, and then bisected toward the shortest.
-
-        The first is the shortest worth a try. If that runs out of time, so would all the others.
-        """
+    def _single_cycles(self, structure: str, limit_s: float) -> list[Trial]:
+        """Just the products that are needed, with no test: doubled while wrong, then bisected."""
         n = len(self.job.b)
         longest = min(n, _LONGEST_CYCLE, int(available_bytes() / 2) // (16 * n))
         trials: list[Trial] = []
-        too_short, too_long = max(_RESTARTS), math.inf
-        while too_short < longest and too_long > _CLOSE_ENOUGH * too_short:
-            growth = 2 if trials else _CLOSE_ENOUGH
-            length = int(min(growth * too_short, (too_short + too_long) / 2, longest))
+        too_short, too_long = 0, math.inf
+        while too_short < longest and too_long > max(_CLOSE_ENOUGH * too_short, too_short + 1):
+            length = int(min(2 * too_short or _RESTARTS[0], (too_short + too_long) / 2, longest))
             setting = Setting(structure, length, self.threads, cycles=1)
             trials.append(self._timed(setting, limit_s))
             if trials[-1].outcome == "wrong":
@@ -111,38 +106,6 @@ class KrylovSearch:
             improves(structure=structure)
         improves(blas_threads=default_threads() if self.threads == 1 else 1)
         return best
-
-    def told(self) -> Trial:
-        """The quickest of the runs that take just the products needed, and so test nothing.
-
-        Lanczos and restarts shorten the orthogonalization but never save a product, so they are
-        tried only where products are cheap.
-        """
-        settings = []
-        for structure in ("general",) if self.dense else self.structures:
-            products = self._fewest_products(Setting(structure, 1, self.threads, cycles=1))
-            counts = {self.threads, default_threads()}
-            for cycles, threads in product((1,) if self.dense else (1, 2, 3), counts):
-                settings.append(Setting(structure, math.ceil(products / cycles), threads, cycles))
-        trials = [self._timed(setting, self.limit_s) for setting in settings]
-        return min(trials, key=lambda trial: (not self._on_aim(trial), trial.seconds))
-
-    def _fewest_products(self, setting: Setting) -> int:
-        """The shortest single cycle that reaches the aim, by doubling and then bisection."""
-
-        def enough(restart: int) -> bool:
-            return self._on_aim(self._try(replace(setting, restart=restart), self.limit_s))
-
-        low, high = 0, min(_RESTARTS)
-        while high < max(_RESTARTS) and not enough(high):
-            low, high = high, 2 * high
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if enough(middle) else (middle, high)
-        return high
-
-    def _on_aim(self, trial: Trial) -> bool:
-        return trial.error <= AIM * self.job.tol
 
     def _timed(self, setting: Setting, limit_s: float) -> Trial:
         trial = self._try(setting, limit_s)

@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rbk_cli.bench.races import race_sections, whole
-from rbk_cli.bench.rows import CG, DIRECT, IMATE, KRYLOV_TOLD, NETWORKX, RBK, read_rows
+from rbk_cli.bench.races import race_sections
+from rbk_cli.bench.rows import CG, DIRECT, IMATE, NETWORKX, RBK, read_rows
 from rbk_cli.memory import format_bytes
 from rbk_cli.plotting.style import BLUE, COLOURS, GREY, MARKERS, WIDTH, plot_style, save_figure
 from rbk_cli.plotting.text import (
@@ -87,7 +87,7 @@ def _scaling(rows: pd.DataFrame) -> str:
             row.case,
             MISSING if row.setting == "none" else row.setting,
             str(row.n),
-            whole(row.passes),
+            MISSING if math.isnan(row.passes) else f"{row.passes:.0f}",
             significant(row.seconds),
             MISSING if math.isnan(row.peak_bytes) else format_bytes(row.peak_bytes),
             scientific(row.rel_error, 1),
@@ -100,7 +100,7 @@ def _scaling(rows: pd.DataFrame) -> str:
 def bench_figure(rows: pd.DataFrame) -> Figure:
     """Of the whole solves, if there are any. Only a right result has a mark."""
     if (rows.part == "solves").any():
-        rows = rows[(rows.part == "solves") & (rows.contender != KRYLOV_TOLD)]
+        rows = rows[rows.part == "solves"]
         rows = rows.assign(contender=rows.contender.replace(_GROUPS))
         labels = rows.case
     else:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rbk_cli.bench.rows import RBK, Row
-from rbk_cli.gallery import laplacian, scale_free
+from rbk_cli.gallery.models import laplacian, scale_free
 from rbk_cli.kernels.operator import as_operator
 from rbk_cli.memory import require_memory
 from rbk_cli.reproduction.stopwatch import time_products

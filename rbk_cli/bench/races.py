@@ -1,6 +1,5 @@
 """The page's tables of whole solves: who wins each race, and by how much."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any, Literal
@@ -8,7 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from rbk_cli.bench import rows
-from rbk_cli.bench.rows import KRYLOV_TOLD, PEERS, RBK
+from rbk_cli.bench.rows import PEERS, RBK
 from rbk_cli.plotting.text import MISSING, escaped, scientific, significant, strong, table
 
 Race = dict[str, Any]  # one job's rows, by contender
@@ -44,8 +43,6 @@ def race_sections(solves: pd.DataFrame) -> dict[str, list[str]]:
     found = {"Summary": _summary(races), "Jobs": [_jobs(races)]}
     if lost := {job: race for job, race in races.items() if _slowness(race)}:
         found["Losses"] = [_jobs(lost)]
-    if told := {job: race for job, race in races.items() if KRYLOV_TOLD in race}:
-        found["The paper's problems"] = [_paper(told)]
     return found
 
 
@@ -116,19 +113,6 @@ def _jobs(races: dict[str, Race]) -> str:
         lines.append([*names, *numbers, _in_words(ours, peer)])
     header = ("Job", "Fastest other solver", "n", "rbk, ms", "True error", "rbk is")
     return table(header, lines, 2)
-
-
-def _paper(races: dict[str, Race]) -> str:
-    lines = []
-    for job, race in races.items():
-        ours, told = race[RBK], race[KRYLOV_TOLD]
-        verdict = _in_words(ours, told if told.outcome == "right" else None)
-        lines.append([job, *map(whole, (ours.ell, ours.passes, told.passes)), verdict])
-    return table(("Job", "rbk's ℓ", "rbk's passes", "SciPy's passes", "rbk is"), lines)
-
-
-def whole(value: float) -> str:
-    return MISSING if math.isnan(value) else f"{value:.0f}"
 
 
 def _time(row: Any, per_second: float) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rbk_cli.bench import peers, quspin, rows
-from rbk_cli.bench.jobs import PAPER_DENSE, Jobs
+from rbk_cli.bench.jobs import Jobs
 from rbk_cli.bench.jobs.job import BenchJob, Solve
 from rbk_cli.bench.krylov_search import KrylovSearch
 from rbk_cli.bench.rows import RBK, Row
@@ -65,8 +65,6 @@ def race(name: str, job: BenchJob, limit_s: float) -> Iterator[Row]:
                 limit_s = min(limit_s, _lost_after(max(best.seconds, trials[RBK].seconds)))
             search = KrylovSearch(job, hermitian, limit_s)
             trials |= others | {rows.KRYLOV_TUNED: search.tuned()}
-            if name in PAPER_DENSE:
-                trials[rows.KRYLOV_TOLD] = search.told()
         if RBK in results and results[RBK].route != "polynomial":
             solve = partial(ours, rows.POLYNOMIAL, route="polynomial", accuracy="norm")
             trials[rows.POLYNOMIAL] = attempt(job, solve, limit_s)

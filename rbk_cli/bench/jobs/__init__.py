@@ -9,7 +9,7 @@ from rbk_cli.errors import unknown_name
 
 Jobs = dict[str, Callable[[], BenchJob]]
 
-PAPER_DENSE = ("phillips", "shaw", "baart-sqrt-random", "shaw-inverse")
+_PAPER_DENSE = ("phillips", "shaw", "baart-sqrt-random", "shaw-inverse")
 
 FULL: Jobs = {
     "Heat, 1-D": partial(grids.heat, 20_000, 1, t=0.01, tol=1e-8),
@@ -33,7 +33,7 @@ FULL: Jobs = {
     "Network ranking": partial(graphs.network_ranking, 300_000),
     "internet": partial(graphs.registered_network, "internet"),
     "wiki-vote": partial(graphs.registered_network, "wiki-vote"),
-    **{name: partial(registered, name) for name in PAPER_DENSE},
+    **{name: partial(registered, name) for name in _PAPER_DENSE},
     "Exponential integrator": partial(loops.integrator, 1000),
     "Tikhonov's path": partial(loops.tikhonov_path, 64),
     "Fractional power": partial(loops.fractional_elements, 64),

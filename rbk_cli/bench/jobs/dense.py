@@ -1,16 +1,14 @@
 """Jobs with a dense matrix."""
 
 import math
-from functools import partial
 
 import numpy as np
 from scipy.sparse.linalg import aslinearoperator
 from scipy.spatial.distance import cdist
 
 from rbk_cli.bench.jobs.job import SEED, BenchJob, gaussian
-from rbk_cli.bench.jobs.references import by_taylor
-from rbk_cli.gallery import shaw
 from rbk_cli.gallery.definition import NOISE_LEVEL
+from rbk_cli.gallery.integral import shaw
 
 
 def kriging(n: int, kernel: str, shift: float = 0.01) -> BenchJob:
@@ -30,8 +28,7 @@ def regularization(n: int) -> BenchJob:
     c = M @ equation.x
     c += NOISE_LEVEL * np.linalg.norm(c) / np.linalg.norm(noise) * noise
     A, b = aslinearoperator(M).T @ aslinearoperator(M), M.T @ c
-    norm = M.sum(axis=0).max() * M.sum(axis=1).max()  # M has no negative entry
-    return BenchJob("exp", A, b, partial(by_taylor, -A, b, norm), t=-1.0)
+    return BenchJob("exp", A, b, t=-1.0)
 
 
 def matern_root(n: int, length: float = 0.2, shift: float = 1e-4) -> BenchJob:
@@ -49,7 +46,7 @@ def small_dense(n: int, norm: float = 2.0) -> BenchJob:
     """exp(A)b for a Gaussian matrix of the given 2-norm."""
     A, b = np.random.default_rng([SEED, n]).standard_normal((n, n)), gaussian(n)
     A *= norm / np.linalg.norm(A, 2)
-    return BenchJob("exp", A, b, partial(by_taylor, A, b))
+    return BenchJob("exp", A, b)
 
 
 def _distances(n: int, dimensions: int) -> np.ndarray:

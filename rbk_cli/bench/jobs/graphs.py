@@ -1,20 +1,18 @@
 """Jobs on irregular sparse matrices: meshes, networks and spin chains."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import Delaunay
 
 from rbk_cli.bench.jobs.job import SEED, BenchJob, registered, unit_vector
-from rbk_cli.bench.jobs.references import by_bessel, by_taylor
+from rbk_cli.graphs.operators import laplacian
 
 
 def mesh_heat(n: int, t: float = -500.0) -> BenchJob:
     """exp(tL)e₁ for the graph Laplacian of a Delaunay mesh on n random points of the square."""
-    L = _laplacian(mesh(n))
-    return _hermitian_job(L, unit_vector(n, 0), t, _gershgorin(L))
+    return BenchJob("exp", laplacian(mesh(n)), unit_vector(n, 0), t=t)
 
 
 def mesh(n: int) -> sp.csr_array:
@@ -27,42 +25,25 @@ def network_diffusion(n: int, sources: int = 64, t: float = -5.0) -> BenchJob:
     A = _power_law(n, edges_each=10)
     scale = sp.diags_array(A.sum(axis=1) ** -0.5)
     L = sp.csr_array(sp.eye_array(n) - scale @ A @ scale)
-    return replace(_hermitian_job(L, np.eye(n, sources), t, (0, 2)), by_entry=True)
+    return BenchJob("exp", L, np.eye(n, sources), t=t, by_entry=True)
 
 
 def network_ranking(n: int, t: float = 0.1) -> BenchJob:
     """exp(tA)·1 for a power-law graph."""
-    return _communicability(_power_law(n, edges_each=5), t)
+    return BenchJob("exp", _power_law(n, edges_each=5), np.ones(n), t=t, by_entry=True)
 
 
 def registered_network(name: str, n: int | None = None) -> BenchJob:
-    """A network of ``rbk problems``, with a reference that is right in each entry."""
+    """exp(A)·1 for a network of ``rbk problems``."""
     job = registered(name, n)
-    return _communicability(job.A, job.t, job.shift)
-
-
-def _communicability(A: sp.csr_array, t: float, shift: complex = 0.0) -> BenchJob:
-    b = np.ones(A.shape[0])
-    norm = np.sqrt((A @ (A @ b)).max())  # which bounds the growth of Aᵏ·b
-
-    def exact() -> np.ndarray:
-        return np.exp(shift) * by_taylor(t * A, b, t * norm)
-
-    return BenchJob("exp", A, b, exact, t, shift, by_entry=True)
+    return replace(job, b=np.ones(len(job.b)), exact=None, by_entry=True)
 
 
 def spin_quench(spins: int, time: float = 20.0, count: int = 201) -> BenchJob:
     """A Heisenberg ring in a random field, from alternating spins, at ``count`` times from 0."""
     H, alternating = _heisenberg(spins), sum(2**k for k in range(0, spins, 2))
     times = -1j * np.linspace(0, time, count)
-    return _hermitian_job(H, unit_vector(2**spins, alternating), times, _gershgorin(H))
-
-
-def _hermitian_job(
-    H: sp.csr_array, b: np.ndarray, t: complex | np.ndarray, interval: tuple[float, float]
-) -> BenchJob:
-    job = BenchJob("exp", H, b, lambda: job.marched(partial(by_bessel, H, interval)), t)
-    return job
+    return BenchJob("exp", H, unit_vector(2**spins, alternating), t=times)
 
 
 def _heisenberg(spins: int) -> sp.csr_array:
@@ -95,13 +76,3 @@ def _adjacency(n: int, starts: np.ndarray, ends: np.ndarray) -> sp.csr_array:
 def _narrow(rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """32-bit indices, as the other jobs have. SciPy would keep 64 bits."""
     return rows.astype(np.int32), columns.astype(np.int32)
-
-
-def _laplacian(A: sp.sparray) -> sp.csr_array:
-    return sp.csr_array(sp.diags_array(A.sum(axis=1)) - A)
-
-
-def _gershgorin(H: sp.csr_array) -> tuple[float, float]:
-    diagonal = H.diagonal()
-    radii = abs(H).sum(axis=1) - abs(diagonal)
-    return (diagonal - radii).min(), (diagonal + radii).max()

@@ -12,10 +12,9 @@ import numpy as np
 import scipy.linalg as sl
 import scipy.sparse as sp
 from scipy import stats
-from scipy.fft import dst, dstn
+from scipy.fft import dstn
 
 from rbk_cli.bench.jobs.job import BenchJob, gaussian, unit_vector
-from rbk_cli.bench.jobs.references import by_eigenvectors, by_taylor
 from rbk_cli.gallery.reference.functions import exponential
 
 
@@ -81,27 +80,18 @@ def olmstead(
     """f(tA)·1 for Olmstead's viscoelastic flow on [0, π], linearized at rest.
 
     u̇ = C·u″ + (1 − C)·v″ + R·u and B·v̇ = u − v, with u and v alternating in the vector. At 250
-    points A is SuiteSparse's Bai/olm500. Each sine mode evolves by a 2 × 2 matrix of its own.
+    points A is SuiteSparse's Bai/olm500.
     """
     diffusion = np.array([[C, 1 - C], [0, 0]]) / np.pi**2
     reaction = np.array([[R, 0], [1 / B, -1 / B]])
     A = sp.kron(second_difference(points), diffusion, "csr")
     A += sp.kron(sp.eye_array(points), reaction, "csr")
-    b = np.ones(2 * points)
-
-    def exact() -> np.ndarray:
-        blocks = t * (np.multiply.outer(_sine_eigenvalues(points), diffusion) + reaction)
-        modes = dst(b.reshape(points, 2), 1, axis=0, norm="ortho")
-        moved = [by_eigenvectors(f, *each) for each in zip(blocks, modes, strict=True)]
-        return dst(np.array(moved), 1, axis=0, norm="ortho").ravel()
-
-    return BenchJob(f, A, b, exact, t)
+    return BenchJob(f, A, np.ones(2 * points), t=t)
 
 
 def short_step(n: int) -> BenchJob:
     """exp(A)b for A = tridiag(1, −2, 1): one step of an exponential integrator."""
-    A, b = tridiagonal(n, 1, -2, 1), gaussian(n)
-    return BenchJob("exp", A, b, partial(by_taylor, A, b))
+    return BenchJob("exp", tridiagonal(n, 1, -2, 1), gaussian(n))
 
 
 def tridiagonal(n: int, below: float, on: float, above: float) -> sp.csr_array:
@@ -119,15 +109,11 @@ def on_grid(lines: list[sp.csr_array]) -> sp.csr_array:
     return sp.csr_array(reduce(partial(sp.kronsum, format="csr"), reversed(lines)))
 
 
-def _sine_eigenvalues(side: int) -> np.ndarray:
-    """Those of ``second_difference``, in the order of the sine transform."""
-    return -((2 * (side + 1) * np.sin(np.arange(1, side + 1) * np.pi / (2 * side + 2))) ** 2)
-
-
 def by_sines(
     g: Callable[[np.ndarray], np.ndarray], b: np.ndarray, side: int, dimensions: int
 ) -> np.ndarray:
     """g(Δ)b. The sine transform diagonalizes Δ, and is its own inverse."""
-    values = reduce(np.add.outer, [_sine_eigenvalues(side)] * dimensions)
+    line = -((2 * (side + 1) * np.sin(np.arange(1, side + 1) * np.pi / (2 * side + 2))) ** 2)
+    values = reduce(np.add.outer, [line] * dimensions)
     modes = dstn(b.reshape(values.shape), 1, norm="ortho")
     return dstn(g(values) * modes, 1, norm="ortho").ravel()

@@ -7,7 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from rbk_cli.errors import RunError
 from rbk_cli.gallery.build import build_problem
+from rbk_cli.gallery.inputs import is_symmetric
+from rbk_cli.gallery.reference import find_reference
+from rbk_cli.gallery.reference.task import ReferenceTask
 from rbk_cli.gallery.registry import find_problem
 
 # Not 0, the solver's default seed: its first random column must not equal b.
@@ -20,13 +24,14 @@ Peers = dict[str, dict[str, Solve]]  # by name, and then by setting
 class BenchJob:
     """x = f(t·A + shift·I)b, to be found to ``tol``. ``exact`` computes it another way.
 
+    Without ``exact``, one of the gallery's reference techniques does.
     b may have several columns. Or, for exp, t may be evenly spaced times from 0.
     """
 
     f: str
     A: Any
     b: np.ndarray
-    exact: Callable[[], np.ndarray]
+    exact: Solve | None = None
     t: Any = 1.0
     shift: complex = 0.0
     tol: float = 1e-10
@@ -40,7 +45,16 @@ class BenchJob:
 
     @cached_property
     def reference(self) -> np.ndarray:
-        return self.exact()
+        return self.exact() if self.exact else self.marched(self._by_gallery)
+
+    def _by_gallery(self, t: complex, b: np.ndarray) -> np.ndarray:
+        if b.ndim == 2:
+            return np.column_stack([self._by_gallery(t, column) for column in b.T])
+        task = ReferenceTask(self.A, b, self.f, t, self.shift, is_symmetric(self.A, self.f))
+        found = find_reference(task)
+        if found.x is None or found.error > self.tol:
+            raise RunError(f"the job has no reference solution within tol = {self.tol:g}.")
+        return found.x
 
     def entry_sizes(self, exact: np.ndarray) -> np.ndarray:
         """What the error in each entry is measured against, if ``by_entry``."""

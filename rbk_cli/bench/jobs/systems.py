@@ -1,7 +1,6 @@
 """Jobs that call for a factorization: indefinite or badly scaled."""
 
 import os
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,6 @@ from scipy.io import mmread
 
 from rbk_cli.bench.jobs.grids import on_grid, second_difference, tridiagonal
 from rbk_cli.bench.jobs.job import BenchJob, gaussian
-from rbk_cli.bench.jobs.references import by_refinement
 from rbk_cli.gallery.datasets import DataUnavailable
 
 
@@ -20,7 +18,7 @@ def stokes(side: int) -> BenchJob:
     slope, identity = tridiagonal(side, -1, 1, 0) * (side + 1), sp.eye_array(side)
     B = sp.hstack([sp.kron(slope, identity, "csr"), sp.kron(identity, slope, "csr")])
     A = sp.block_array([[sp.block_diag([K, K]), B.T], [B, None]], format="csr")
-    return _inverse(A, gaussian(3 * side**2))
+    return BenchJob("inv", A, gaussian(3 * side**2))
 
 
 def from_collection(name: str) -> BenchJob:
@@ -30,8 +28,4 @@ def from_collection(name: str) -> BenchJob:
     if not paths:
         raise DataUnavailable(f"RBK_TEST_DATA does not name a folder with matrices/{name}.mtx.")
     A = sp.csr_array(mmread(paths[0], spmatrix=False))
-    return _inverse(A, np.ones(A.shape[0]))
-
-
-def _inverse(A: sp.csr_array, b: np.ndarray) -> BenchJob:
-    return BenchJob("inv", A, b, partial(by_refinement, A, b))
+    return BenchJob("inv", A, np.ones(A.shape[0]))
