@@ -8,6 +8,7 @@ import pytest
 import scipy.io
 from click.testing import CliRunner
 from scipy.linalg import block_diag, expm, fractional_matrix_power, hilbert
+from scipy.special import ive
 
 from rbk_cli.cli.main import main
 from rbk_cli.files.formats import FORMATS
@@ -362,3 +363,12 @@ def test_gram_of_a_graph_keeps_its_nodes(undirected):
     x = {row["node"]: float(row["x"]) for row in csv.DictReader(io.StringIO(run.stdout))}
     assert list(x) == ["ada", "bob", "cy"]
     assert close(list(x.values()), expm(M.T @ M) @ M.T @ np.ones(3))
+
+
+def test_heat_that_has_decayed_is_printed_with_all_its_digits():
+    n = 61
+    Path("ring.txt").write_text("".join(f"n{i:02} n{(i + 1) % n:02}\n" for i in range(n)))
+    run = apply("ring.txt --undirected --operator laplacian --function exp --t -1 --rhs node:n00")
+    x = np.loadtxt(io.StringIO(run.stdout), skiprows=1, delimiter=",", usecols=1)
+    exact = ive(np.arange(n), 2) + ive(n - np.arange(n), 2)  # the two ways round; down to 1e-33
+    np.testing.assert_allclose(x, exact, rtol=1e-6)

@@ -150,3 +150,15 @@ def test_bounds_spare_most_rows_of_a_large_graph():
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         funm_diagonal("exp", np.eye(3), **arguments)
+
+
+@pytest.mark.usefixtures("either_way")
+def test_the_inverse_of_a_graded_matrix_keeps_its_small_entries():
+    n = 200
+    scales = np.random.default_rng(0).permutation(np.logspace(0, 4, n))
+    T = sp.diags_array([1.0, 4, 1], offsets=[-1, 0, 1], shape=(n, n))
+    A = sp.csr_array(T * np.outer(scales, scales))
+    result = funm_diagonal("inv", A)
+    assert result.converged
+    exact = np.linalg.inv(T.toarray()).diagonal() / scales**2
+    np.testing.assert_allclose(result.x, exact, rtol=1e-6)
