@@ -9,6 +9,7 @@ import numpy as np
 
 from rbk_cli.errors import InputError
 from rbk_cli.functions.function import Function
+from rbk_cli.kernels.double import double_type
 from rbk_cli.kernels.norms import norm
 
 MatrixCallable = Callable[[np.ndarray], np.ndarray]
@@ -125,7 +126,7 @@ def _call(f: MatrixCallable, argument: np.ndarray) -> np.ndarray:
             f"f must return numbers shaped like its argument, {argument.shape}, "
             f"but returned shape {F.shape} and type {F.dtype}."
         )
-    return F.astype(complex if F.dtype.kind == "c" else float)
+    return F.astype(double_type(F))
 
 
 def depends_on_neighbours(g: Any, call: Callable[[np.ndarray], Any] | None = None) -> bool:

@@ -23,6 +23,7 @@ from rbk_cli.gallery.definition import OWN_RHS, Definition
 from rbk_cli.gallery.generators import random_stream
 from rbk_cli.gallery.values import Given
 from rbk_cli.kernels.checks import is_hermitian, require_finite
+from rbk_cli.kernels.double import double_type
 from rbk_cli.kernels.operator import as_operator
 from rbk_cli.solver.arguments import as_columns, as_matrix
 from rbk_cli.solver.matrix import Matrix
@@ -192,7 +193,7 @@ def _checked_matrix(value: Any, origin: str) -> Any:
     try:
         A = as_matrix(value)
         if sp.issparse(A):
-            A = sp.csr_array(A, dtype=complex if A.dtype.kind == "c" else float)
+            A = sp.csr_array(A, dtype=double_type(A))
         elif not isinstance(A, np.ndarray | LinearOperator):
             raise InputError("a sweep takes no Dask array. Save it as .npy, and name that file.")
         if not isinstance(A, LinearOperator):

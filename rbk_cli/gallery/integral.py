@@ -13,12 +13,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import exprel
 
 from rbk_cli.gallery.equation import Equation
-from rbk_cli.gallery.sizes import ANY, EVEN, FOURS, Sizes
 
 
 def baart(n: int) -> Equation:
     """K = exp(s cos t) on [0, π/2] × [0, π], Galerkin. Not symmetric; n even."""
-    EVEN.require(n, "baart")
     ds, dt = np.pi / (2 * n), np.pi / n
     nodes = np.arange(2 * n + 1) / 2  # the ends and middles of the cells, in cell widths
     cos_t = np.cos(nodes * dt)
@@ -38,7 +36,6 @@ def phillips(n: int) -> Equation:
 
     Symmetric, Toeplitz and banded; n a multiple of 4.
     """
-    FOURS.require(n, "phillips")
     h, omega, band = 12 / n, np.pi / 3, n // 4
     theta = omega * h / 2
     sinc = np.sin(theta) / theta
@@ -57,7 +54,6 @@ def shaw(n: int) -> Equation:
 
     Symmetric and indefinite; n even.
     """
-    EVEN.require(n, "shaw")
     h = np.pi / n
     t = _centred(n, h)
     cos, sin = np.cos(np.abs(t)), np.copysign(np.sin(np.abs(t)), t)
@@ -71,7 +67,7 @@ def shaw(n: int) -> Equation:
 
 def deriv2(n: int) -> Equation:
     """K is the Green's function of d²/ds² on [0, 1], Galerkin. Symmetric negative definite."""
-    h, t = _unit_cells(n, "deriv2")
+    h, t = _unit_cells(n)
 
     def rows(part: slice) -> np.ndarray:
         s = t[part, None]
@@ -82,7 +78,7 @@ def deriv2(n: int) -> Equation:
 
 def foxgood(n: int) -> Equation:
     """K = √(s² + t²) on [0, 1]², midpoint rule. Symmetric."""
-    h, t = _unit_cells(n, "foxgood")
+    h, t = _unit_cells(n)
     square = t**2
     c = ((1 + square) ** 1.5 - t**3) / 3
     return Equation(lambda part: h * np.sqrt(square[part, None] + square), t, c)
@@ -93,7 +89,7 @@ def gravity(n: int) -> Equation:
 
     Symmetric and Toeplitz.
     """
-    h, t = _unit_cells(n, "gravity")
+    h, t = _unit_cells(n)
     depth = 0.25
     column = h * depth / (depth**2 + (np.arange(n) * h) ** 2) ** 1.5
     return Equation(_toeplitz(column, column), np.sin(np.pi * t) + np.sin(2 * np.pi * t) / 2)
@@ -104,7 +100,7 @@ def heat(n: int) -> Equation:
 
     Lower triangular and Toeplitz; n even.
     """
-    h, t = _unit_cells(n, "heat", EVEN)
+    h, t = _unit_cells(n)
     column = h * np.exp(-1 / (4 * t)) / (2 * np.sqrt(np.pi) * t**1.5)
     r = 20 * np.arange(1, n + 1) / n
     pieces = [3 * r**2 / 16, 0.75 + (r - 2) * (3 - r), 0.75 * np.exp(6 - 2 * r)]
@@ -113,15 +109,14 @@ def heat(n: int) -> Equation:
 
 def wing(n: int) -> Equation:
     """K = t exp(−s t²) on [0, 1]², with a discontinuous solution, Galerkin. Not symmetric."""
-    h, t = _unit_cells(n, "wing")
+    h, t = _unit_cells(n)
     x = np.sqrt(h) * ((t > 1 / 3) & (t < 2 / 3))
     c = np.sqrt(h) * np.exp(-t / 9) * exprel(-t / 3) / 6
     return Equation(lambda part: h * t * np.exp(-t[part, None] * t**2), x, c)
 
 
-def _unit_cells(n: int, name: str, sizes: Sizes = ANY) -> tuple[float, np.ndarray]:
+def _unit_cells(n: int) -> tuple[float, np.ndarray]:
     """The width and the midpoints of n cells of [0, 1]."""
-    sizes.require(n, name)
     return 1 / n, (np.arange(n) + 0.5) / n
 
 

@@ -9,7 +9,6 @@ from scipy.sparse import csr_array, get_index_dtype
 from scipy.spatial.distance import cdist
 
 from rbk_cli.gallery.equation import STRIP_ROWS, slices, with_progress
-from rbk_cli.gallery.sizes import ANY, SQUARES
 
 EDGES_PER_NODE = 10
 LENGTH_SCALE = 0.2
@@ -32,7 +31,6 @@ def laplacian(n: int) -> csr_array:
     >>> laplacian(4).toarray()[0].tolist()
     [4.0, -1.0, -1.0, 0.0]
     """
-    SQUARES.require(n, "laplacian")
     side = isqrt(n)
     index = get_index_dtype(maxval=5 * n)
     inside = np.ones((n, 5), dtype=bool)  # north, west, centre, east, south
@@ -53,7 +51,6 @@ def scale_free(n: int, rng: np.random.Generator, *, directed: bool = False) -> c
     degrees; repeats count once. ``directed`` turns each edge one way or the other at random,
     because edges that all point to older nodes would make the matrix nilpotent.
     """
-    ANY.require(n, "scale-free")
     targets = _attach(n, rng)
     edges = np.ones(targets.shape, dtype=bool)
     edges[:, 1:] = targets[:, 1:] != targets[:, :-1]
@@ -101,7 +98,6 @@ def gp_kernel(n: int, rng: np.random.Generator, *, progress: bool = False) -> np
 
     Exactly symmetric, with eigenvalues of at least the nugget 0.01.
     """
-    ANY.require(n, "gp-kernel")
     x, y = rng.random((2, n)) / (np.sqrt(2) * LENGTH_SCALE)
     K = np.empty((n, n))
     for part in with_progress(slices(n, STRIP_ROWS), "matrix", progress):
@@ -112,7 +108,6 @@ def gp_kernel(n: int, rng: np.random.Generator, *, progress: bool = False) -> np
 
 def exponential_kernel(n: int, rng: np.random.Generator) -> np.ndarray:
     """The covariance exp(−r / 0.2) of n uniform points in the unit square. It is definite."""
-    ANY.require(n, "exponential-kernel")
     points = rng.random((n, 2)) / LENGTH_SCALE
     K = cdist(points, points)
     return np.exp(np.negative(K, out=K), out=K)
@@ -123,7 +118,6 @@ def with_decay(name: str, n: int, rng: np.random.Generator) -> np.ndarray:
 
     Its eigenvectors are those of the cosine transform, shuffled and with random signs.
     """
-    ANY.require(n, name)
     eigenvalues = DECAYS[name](np.arange(1.0, n + 1))
     A = dctn(np.diag(rng.permutation(eigenvalues)), norm="ortho", overwrite_x=True)
     signs = rng.choice([-1.0, 1.0], n)

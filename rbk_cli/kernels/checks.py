@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from rbk_cli.errors import InputError
+from rbk_cli.kernels.double import in_double
 from rbk_cli.kernels.norms import EPS
 from rbk_cli.kernels.operator import worth_compiling
 from rbk_cli.kernels.scipy_loops import transposed_entries
@@ -33,12 +34,12 @@ def _dense_is_hermitian(A: np.ndarray) -> bool:
     with np.errstate(over="ignore"):
         for i in range(0, len(A), _TILE):
             for j in range(0, i + 1, _TILE):
-                tile = _double(A[i : i + _TILE, j : j + _TILE])
-                mirror = _double(A[j : j + _TILE, i : i + _TILE]).conj().T
+                tile = in_double(A[i : i + _TILE, j : j + _TILE])
+                mirror = in_double(A[j : j + _TILE, i : i + _TILE]).conj().T
                 if (tile == mirror).all():
                     continue
                 if rows is None:
-                    rows = _allowed_in_rows(np.array([abs(_double(r)).max() for r in A]), allowed)
+                    rows = _allowed_in_rows(np.array([abs(in_double(r)).max() for r in A]), allowed)
                 limits = np.minimum.outer(rows[i : i + _TILE], rows[j : j + _TILE])
                 if (np.abs(tile - mirror) > limits).any():
                     return False
@@ -53,7 +54,7 @@ def _csr_is_hermitian(A: Any) -> bool:
 
             if csr_mirrors_exactly(A):
                 return True
-    data = _double(A.data[: A.nnz])
+    data = in_double(A.data[: A.nnz])
     allowed = _allowed_gap(data, A)
     if gap > allowed:
         return False
@@ -104,10 +105,6 @@ def _largest(values: np.ndarray) -> float:
     if values.dtype.kind == "c":
         return float(np.maximum(_largest(values.real), _largest(values.imag)))
     return max(float(values.max()), -float(values.min())) if values.size else 0.0
-
-
-def _double(values: np.ndarray) -> np.ndarray:
-    return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
 
 
 def looks_hermitian(X: np.ndarray, AX: np.ndarray, random: int) -> bool:

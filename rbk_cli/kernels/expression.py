@@ -12,6 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from rbk_cli.kernels.double import double_type
+
 # SciPy does not export these classes. It does document ``args``, which holds their operands.
 _E: Any = LinearOperator((1, 1), matvec=lambda x: x, dtype=float)
 _SUM, _PRODUCT, _SCALED, _POWER = map(type, (_E + _E, _E @ _E, 2 * _E, _E**2))
@@ -24,7 +26,7 @@ class Gram(LinearOperator):
     """MᴴM. SciPy's own adjoint of a complex or sparse M would be a copy of it."""
 
     def __init__(self, M: Any) -> None:
-        super().__init__(complex if M.dtype.kind == "c" else float, (M.shape[1], M.shape[1]))
+        super().__init__(double_type(M), (M.shape[1], M.shape[1]))
         self.M = M
 
     def _matmat(self, X: np.ndarray) -> np.ndarray:

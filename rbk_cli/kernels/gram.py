@@ -7,6 +7,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from rbk_cli.errors import InputError
 from rbk_cli.kernels.checks import require_finite
+from rbk_cli.kernels.double import double_type
 from rbk_cli.kernels.expression import Gram, Leaf, leaves, parse
 from rbk_cli.kernels.implicit import expression_map
 from rbk_cli.kernels.threads import serial_blas
@@ -29,7 +30,7 @@ def adjoint_times(M: Any, c: np.ndarray) -> np.ndarray:
     if c.ndim not in (1, 2) or len(c) != m:
         raise InputError(f"M is {m} × {n}, so c must have shape ({m},) or ({m}, k), not {c.shape}.")
     require_finite(c, "c")
-    rows = np.ascontiguousarray(c.reshape(m, -1).T, complex if c.dtype.kind == "c" else float)
+    rows = np.ascontiguousarray(c.reshape(m, -1).T, double_type(c))
     with serial_blas(), np.errstate(all="ignore"):
         b = expression_map([Leaf(M, stored=True, transposed=True, conjugated=True)])(rows)
     if not np.isfinite(b).all():

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from rbk_cli.errors import InputError
+from rbk_cli.kernels.double import double_type, in_double
 from rbk_cli.kernels.expression import COMBINED, Expression, Leaf, Sum, are_adjoints, parse
 from rbk_cli.kernels.stored import Product, factor_product, gram_product
 from rbk_cli.kernels.threads import threaded_blas
@@ -96,7 +97,7 @@ def _conjugated(multiply: Map) -> Map:
 
 def _stored_map(leaf: Leaf, gram: bool, kernel: str, reused: bool) -> Map:
     """The product with the leaf M, or with MᴴM."""
-    dtype = complex if leaf.source.dtype.kind == "c" else float
+    dtype = double_type(leaf.source)
 
     @cache  # a sparse matrix may have to be converted, which can wait until it is needed
     def prepared() -> tuple[Product, int]:
@@ -111,7 +112,7 @@ def _stored_map(leaf: Leaf, gram: bool, kernel: str, reused: bool) -> Map:
         product(X, Y)
         return Y
 
-    return _conjugated(multiply) if leaf.conjugated and dtype is complex else multiply
+    return _conjugated(multiply) if leaf.conjugated and dtype.kind == "c" else multiply
 
 
 def _own_map(leaf: Leaf) -> Map:
@@ -157,7 +158,7 @@ def _checked(returned: Any, shape: tuple[int, ...]) -> np.ndarray:
             f"A returned {Y.dtype} values, whose rounding errors the error estimate cannot "
             "see. Compute in double precision, or convert the result and use tol ≥ 1e-6."
         )
-    return Y.astype(complex if Y.dtype.kind == "c" else float, copy=False).reshape(shape)
+    return in_double(Y).reshape(shape)
 
 
 class _NoMatmat(Exception):

@@ -10,8 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from rbk_cli.errors import unknown_name
-from rbk_cli.kernels import KERNELS
+from rbk_cli.kernels.double import double_type
 from rbk_cli.kernels.expression import Leaf, is_hermitian_by_structure, leaves, parse
 from rbk_cli.kernels.implicit import as_linear_operator, implicit_product
 from rbk_cli.kernels.stored import Product, is_streamed, stored_product, worth_compiling
@@ -47,7 +46,7 @@ class Operator:
     @cached_property
     def dtype(self) -> np.dtype:
         """float64 or complex128: all arithmetic is in double precision."""
-        return np.dtype(complex if np.dtype(self.matrix.dtype).kind == "c" else float)
+        return double_type(self.matrix)
 
     def apply(self, X: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """A times each of the ℓ rows of X, as ℓ rows."""
@@ -75,8 +74,6 @@ def as_operator(
     ``hermitian`` is a promise, not checked here: the "tuned" product may then read half of A.
     ``reused`` says that many solves will follow: a smaller sparse matrix then repays compilation.
     """
-    if kernel not in KERNELS:
-        raise unknown_name("kernel", kernel, KERNELS)
     if isinstance(A, Operator):
         return A
     kind, n = kind_of(A), A.shape[0]

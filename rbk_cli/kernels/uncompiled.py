@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from rbk_cli.kernels.double import in_double
 from rbk_cli.kernels.threads import run_parts, serial_blas, threaded_blas
 from rbk_cli.memory import address_room
 
@@ -53,12 +54,11 @@ def _by_blas(A: np.ndarray, X: np.ndarray, out: np.ndarray) -> None:
     by_rows = abs(A.strides[0]) > abs(A.strides[1])
     count, length = A.shape if by_rows else A.shape[::-1]
     step = max(1, _PANEL_ENTRIES // max(1, length))
-    double = complex if A.dtype.kind == "c" else float
     out[:] = 0
     for first in range(0, count, step):
         part = slice(first, first + step)
         rows, columns = (part, slice(None)) if by_rows else (slice(None), part)
-        out[:, rows] += X[:, columns] @ A[rows, columns].astype(double, copy=False).T
+        out[:, rows] += X[:, columns] @ in_double(A[rows, columns]).T
 
 
 def dask_product(A: Any, X: np.ndarray, out: np.ndarray) -> None:

@@ -78,7 +78,8 @@ def solve_by_rdbi(
     """x = V_q·f(t·H_qq + shift·I)·e₁ξ for a vector b (section 3). RDBI is no bound on its error.
 
     With ``start="random"`` the first block is the paper's equation 2, without b, and V_qᴴb takes
-    the place of e₁ξ. ``observe(q, x)`` gets each iterate that exists, off the clock.
+    the place of e₁ξ; this needs a classical method and no ``max_basis``. ``observe(q, x)`` gets
+    each iterate that exists, off the clock; Lanczos then needs its whole basis too.
     ``newton=False`` leaves f(H) uncorrected, as in the paper; only the reproduction asks for that.
     """
     chosen, without_b = find_method(method), start == "random"
@@ -86,7 +87,8 @@ def solve_by_rdbi(
     f = accurate_enough(plain, tol) if newton else plain
     target = Target(f, t if t.imag else t.real, shift if shift.imag else shift.real)
     patience = _PATIENCE if f == plain else _CORRECTED_PATIENCE
-    _require_solvable(b, chosen, without_b, max_basis, observed=observe is not None)
+    if not b.any():
+        raise InputError("b is zero, so there is nothing to solve.")
     # Eigenvectors of a Hermitian H are cheaper than expm or a solve, but their rounding errors hold
     # RDBI above 1e-15. They serve only where f has a cut that rounding must not cross, or is known
     # on scalars alone.
@@ -125,17 +127,6 @@ def solve_by_rdbi(
                 status = "max_steps"
         x = process.solution([y[:, np.newaxis]])[0, 0]
         return Solve(x, status, process.q, process.matvecs, rdbi, perf_counter() - began, history)
-
-
-def _require_solvable(
-    b: np.ndarray, method: Method, without_b: bool, max_basis: int | None, observed: bool
-) -> None:
-    if without_b and (method.strategy != "classical" or max_basis is not None):
-        raise InputError("a start block without b needs a classical method and the whole basis.")
-    if observed and method.lanczos and max_basis is not None:
-        raise InputError("Lanczos can form x after every step only if it keeps the whole basis.")
-    if not b.any():
-        raise InputError("b is zero, so there is nothing to solve.")
 
 
 def _recurrence(method: Method, reorth: str, first: Start, n: int, spectral: bool) -> Recurrence:

@@ -15,6 +15,7 @@ from rbk_cli.errors import InputError, unknown_name
 from rbk_cli.functions.named import FunctionLike, find_function
 from rbk_cli.functions.projected import Target
 from rbk_cli.kernels.checks import require_finite
+from rbk_cli.kernels.double import in_double
 from rbk_cli.kernels.implicit import as_linear_operator
 from rbk_cli.kernels.operator import kind_of
 from rbk_cli.paper.methods import find_method
@@ -130,7 +131,7 @@ def as_columns(b: Any, n: int) -> np.ndarray:
     _require_numbers(b, "b")
     if b.ndim not in (1, 2) or len(b) != n:
         raise InputError(f"A is {n} × {n}, so b must have shape ({n},) or ({n}, k), not {b.shape}.")
-    b = b.astype(complex if b.dtype.kind == "c" else float, copy=False)
+    b = in_double(b)
     require_finite(b, "b")
     return b
 

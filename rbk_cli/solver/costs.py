@@ -24,7 +24,7 @@ _FLOP = 0.025  # one operation within a product of dense matrices
 
 def product(op: Operator, columns: int) -> float:
     """A·X. A dense A is read once for all columns."""
-    parts = 2 if op.dtype.kind == "c" else 1
+    parts = _real_parts(op)
     if op.kind == "dense" or op.streamed:
         return _CALL + op.entries * parts * (_STREAMED + parts * columns * _FLOP)
     return _CALL * (1 if op.kind == "sparse" else 5) + _INDEXED * op.entries * parts * columns
@@ -47,7 +47,7 @@ def vector_updates(n: int, count: float) -> float:
 
 def krylov_step(op: Operator, ell: int, against: float) -> float:
     """One step, in which each vector is orthogonalized ``against`` so many others."""
-    parts, updates = 2 if op.dtype.kind == "c" else 1, 6 * ell + against * (1 + ell / 8)
+    parts, updates = _real_parts(op), 6 * ell + against * (1 + ell / 8)
     return _STEP + product(op, ell) + parts * vector_updates(op.n, updates)
 
 
@@ -76,12 +76,12 @@ def whole_function(n: float, hermitian: bool) -> float:
 
 
 def dense_factorization(op: Operator, hermitian: bool) -> float:
-    parts = 2 if op.dtype.kind == "c" else 1
+    parts = _real_parts(op)
     return parts * (2 * op.n**2 + parts * _FLOP * op.n**3 / (4 if hermitian else 2))
 
 
 def sparse_factorization(op: Operator, fill: Fill) -> float:
-    parts = 2 if op.dtype.kind == "c" else 1
+    parts = _real_parts(op)
     ordering = (150 if fill.banded else 1000) * op.n
     return 4 * CHECK + ordering + parts * (20 * fill.entries + parts * 10 * _FLOP * fill.flops)
 
@@ -96,3 +96,8 @@ def check(m: float, lanczos: bool, effort: float) -> float:
     if lanczos:
         return 2 * CHECK * effort + eigenvectors(m)
     return 4 * CHECK + effort * (_STEP * m / 2 + 400 * m**2 + matrix_products(m, 100))
+
+
+def _real_parts(op: Operator) -> int:
+    """The real numbers in an entry of A."""
+    return 2 if op.dtype.kind == "c" else 1

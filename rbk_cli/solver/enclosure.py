@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from rbk_cli.kernels.checks import require_finite
+from rbk_cli.kernels.double import in_double
 from rbk_cli.kernels.scipy_loops import absolute_sums
 
 _PANEL = 256  # rows
@@ -142,15 +143,6 @@ def is_nonnegative_off_diagonal(A: Any, sign: float, diagonal: np.ndarray) -> bo
         if np.count_nonzero(wrong) > np.count_nonzero(wrong.diagonal(first)):
             return False
     return True
-
-
-def in_double(A: Any) -> Any:
-    """A itself, or a copy if it has another type."""
-    dtype = np.dtype(complex if A.dtype.kind == "c" else float)
-    if sp.issparse(A):  # not `astype`, which sums the duplicates of its input in place
-        same = A.dtype == dtype
-        return A if same else sp.csr_array((A.data.astype(dtype), A.indices, A.indptr), A.shape)
-    return np.asarray(A, dtype)
 
 
 def off_diagonal_sums(A: Any, diagonal: np.ndarray, axis: int = 1) -> np.ndarray:

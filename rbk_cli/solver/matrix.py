@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rbk_cli.kernels.checks import is_hermitian, looks_hermitian
+from rbk_cli.kernels.double import in_double
 from rbk_cli.kernels.expression import is_gram, parse, right_factor
 from rbk_cli.kernels.implicit import expression_map
 from rbk_cli.kernels.norms import norm, norms
@@ -14,7 +15,7 @@ from rbk_cli.kernels.operator import Operator, as_operator
 from rbk_cli.kernels.threads import threaded_blas
 from rbk_cli.paper.process import product_not_finite, ritz_values
 from rbk_cli.solver.connections import components
-from rbk_cli.solver.enclosure import Enclosure, enclose, in_double, off_diagonal_sums, tightened
+from rbk_cli.solver.enclosure import Enclosure, enclose, off_diagonal_sums, tightened
 from rbk_cli.solver.fill import MOST_FLOPS, Fill, predict_fill, second_look
 
 T = TypeVar("T")

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rbk_cli.kernels.double import in_double
 from rbk_cli.kernels.norms import EPS
 from rbk_cli.kernels.operator import Operator, derived
 from rbk_cli.kernels.stored import Product, gram_product
 from rbk_cli.kernels.threads import run_parts
 from rbk_cli.memory import fits
 from rbk_cli.solver import costs
-from rbk_cli.solver.enclosure import in_double
 from rbk_cli.solver.task import Task
 
 _LEAST_N = 2500  # below it Cholesky's method is as quick

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from rbk_cli.kernels.checks import is_hermitian
+from rbk_cli.kernels.double import double_type, in_double
 from rbk_cli.kernels.operator import kind_of
 from rbk_cli.memory import require_memory
-from rbk_cli.solver.enclosure import in_double
 from rbk_cli.solver.matrix import Matrix
 
 
@@ -22,7 +22,7 @@ class Prepared:
             A.sum_duplicates()  # SciPy may else do that in place, while another thread reads
         elif self._is_copy:
             require_memory(max(8, A.itemsize) * A.size, "a copy of A")
-            A = np.array(A, complex if A.dtype.kind == "c" else float, order="C")
+            A = np.array(A, double_type(A), order="C")
         self.source, self.shape = A, A.shape
         self._state = self._fresh()
         self.dtype = self._state[0].op.dtype

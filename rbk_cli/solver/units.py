@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from rbk_cli.kernels.double import in_double
 from rbk_cli.kernels.norms import norms
 from rbk_cli.memory import fits
-from rbk_cli.solver.enclosure import in_double
 from rbk_cli.solver.matrix import Matrix
 from rbk_cli.solver.task import SHORT_TIME, Task, require_claimed_symmetry
 

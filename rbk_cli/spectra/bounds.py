@@ -7,9 +7,9 @@ needs only the diagonals of A and A².
 
 import numpy as np
 
+from rbk_cli.kernels.double import in_double
 from rbk_cli.kernels.norms import EPS, norms
 from rbk_cli.kernels.operator import derived
-from rbk_cli.solver.enclosure import in_double
 from rbk_cli.solver.outline import Range, spectral_range
 from rbk_cli.solver.task import Task
 from rbk_cli.spectra.deflation import dominant_space

@@ -9,8 +9,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rbk_cli.store.schema import (
-    EXHAUSTED,
-    RETURNED,
     RUN_COLUMNS,
     SETTING_COLUMNS,
     STATUSES,
@@ -68,9 +66,6 @@ def summarize(runs: pd.DataFrame, measures: Sequence[str] = _MEASURES) -> pd.Dat
 def format_summary(runs: pd.DataFrame) -> bytes:
     """The content of ``summary.csv``."""
     summary = summarize(runs)
-    for status in (RETURNED, EXHAUSTED):  # a folder without them keeps the columns that it had
-        if not summary[f"runs_{status}"].any():
-            del summary[f"runs_{status}"]
     columns = {
         name: RUN_COLUMNS["rep"] if name.startswith("runs") else RUN_COLUMNS.get(name, REAL)
         for name in summary.columns

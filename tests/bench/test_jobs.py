@@ -9,8 +9,8 @@ import scipy.linalg as sl
 import scipy.sparse as sp
 from scipy.io import mmread, mmwrite
 
-from rbk_cli.bench.jobs import FULL, choose_jobs, dense, graphs, grids, loops, systems, traces
-from rbk_cli.bench.jobs.job import registered
+from rbk_cli.bench.jobs import FULL, choose_jobs, dense, graphs, grids, loops, traces
+from rbk_cli.bench.jobs.job import from_collection, registered
 from rbk_cli.bench.trial import worst_error
 from rbk_cli.errors import InputError
 from rbk_cli.gallery.datasets import DataUnavailable
@@ -34,7 +34,7 @@ SMALL = [
     (dense.kriging, 60, "Gaussian"),
     (dense.kriging, 60, "Matérn"),
     (dense.regularization, 40),
-    (systems.stokes, 5),
+    (grids.stokes, 5),
     (graphs.mesh_heat, 70, -3),
     (graphs.network_diffusion, 60, 7),
     (graphs.network_ranking, 60),
@@ -126,10 +126,10 @@ def test_jobs_are_chosen_by_a_name_or_a_part_of_one():
 def test_a_matrix_that_is_not_shipped_is_read_or_said_to_be_missing(tmp_path, monkeypatch):
     monkeypatch.setenv("RBK_TEST_DATA", str(tmp_path))
     with pytest.raises(DataUnavailable, match=r"matrices/two\.mtx"):
-        systems.from_collection("two")
+        from_collection("two")
     (tmp_path / "matrices").mkdir()
     mmwrite(tmp_path / "matrices" / "two.mtx", sp.coo_array([[4.0, 5], [0, 9]]))
-    np.testing.assert_allclose(systems.from_collection("two").reference, [1 / 9, 1 / 9])
+    np.testing.assert_allclose(from_collection("two").reference, [1 / 9, 1 / 9])
 
 
 def test_the_olmstead_model_is_the_published_matrix():

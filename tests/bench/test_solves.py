@@ -10,7 +10,7 @@ from scipy.sparse.linalg import funm_multiply_krylov, splu
 from threadpoolctl import threadpool_info
 
 from rbk_cli.bench import peers, quspin, rows
-from rbk_cli.bench.jobs import graphs, grids, systems
+from rbk_cli.bench.jobs import graphs, grids
 from rbk_cli.bench.jobs.dense import kriging, matern_root, regularization, small_dense
 from rbk_cli.bench.jobs.job import registered
 from rbk_cli.bench.krylov_search import KrylovSearch
@@ -93,7 +93,7 @@ def test_the_search_finds_one_long_cycle_where_restarts_fail():
     ("job", "hermitian", "name"),
     [
         (kriging(40, "Matérn"), True, rows.CHOLESKY),
-        (systems.stokes(4), True, rows.SPSOLVE),
+        (grids.stokes(4), True, rows.SPSOLVE),
         (grids.olmstead(8, f="log"), False, "logm"),
         (grids.olmstead(8), False, "expm"),
         (grids.wave_packet(50, 3), True, rows.EIGH),

@@ -7,8 +7,8 @@ import scipy.linalg as la
 from scipy import sparse
 
 from rbk_cli.errors import InputError, RunError
-from rbk_cli.gallery import phillips, shaw
 from rbk_cli.gallery.build import build_problem
+from rbk_cli.gallery.integral import phillips, shaw
 from rbk_cli.gallery.registry import find_problem, registered_problems
 
 GENERATED = [spec.name for spec in registered_problems() if spec.resizable]

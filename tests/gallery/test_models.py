@@ -4,8 +4,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from rbk_cli.gallery import gp_kernel, laplacian, scale_free
-from rbk_cli.gallery.models import exponential_kernel, with_decay
+from rbk_cli.gallery.models import exponential_kernel, gp_kernel, laplacian, scale_free, with_decay
 
 
 @pytest.mark.parametrize("side", [2, 3, 17])

@@ -10,7 +10,9 @@ from scipy.sparse.linalg import aslinearoperator
 
 from rbk_cli.errors import InputError
 from rbk_cli.functions.named import FUNCTION_NAMES
-from rbk_cli.gallery import baart, laplacian, reference, shaw
+from rbk_cli.gallery import reference
+from rbk_cli.gallery.integral import baart, shaw
+from rbk_cli.gallery.models import laplacian
 from rbk_cli.gallery.reference import direct, find_reference, series
 from rbk_cli.gallery.reference.functions import reference_function
 from rbk_cli.gallery.reference.task import ReferenceTask

@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg as sl
 
 from rbk_cli import block_krylov
-from rbk_cli.gallery import baart, shaw
+from rbk_cli.gallery.integral import baart, shaw
 from rbk_cli.kernels.operator import as_operator
 from rbk_cli.paper import process
 from rbk_cli.paper.rdbi import solve_by_rdbi

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm, norm, qr, solve_triangular
 
-from rbk_cli.gallery import baart, shaw
+from rbk_cli.gallery.integral import baart, shaw
 
 
 def test_the_bound_of_section_2_1_holds_for_a_times_omega_and_not_for_omega():

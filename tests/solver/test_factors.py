@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu, spsolve
 
 from rbk_cli import ConvergenceWarning, funm_multiply
-from rbk_cli.bench.jobs.systems import stokes
+from rbk_cli.bench.jobs.grids import stokes
 from rbk_cli.solver.fill import predict_fill
 from rbk_cli.solver.routes import factors
 

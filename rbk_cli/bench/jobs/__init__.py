@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from rbk_cli.bench.jobs import dense, graphs, grids, loops, systems, traces
-from rbk_cli.bench.jobs.job import BenchJob, registered
+from rbk_cli.bench.jobs import dense, graphs, grids, loops, traces
+from rbk_cli.bench.jobs.job import BenchJob, from_collection, registered
 from rbk_cli.errors import unknown_name
 
 Jobs = dict[str, Callable[[], BenchJob]]
@@ -24,8 +24,8 @@ FULL: Jobs = {
     "Kriging, Gaussian": partial(dense.kriging, 6000, "Gaussian"),
     "Kriging, Matérn": partial(dense.kriging, 6000, "Matérn"),
     "Regularization": partial(dense.regularization, 8000),
-    "Stokes system": partial(systems.stokes, 70),
-    "Inverse of mhd1280b": partial(systems.from_collection, "mhd1280b"),
+    "Stokes system": partial(grids.stokes, 70),
+    "Inverse of mhd1280b": partial(from_collection, "mhd1280b"),
     "Root of a flow": partial(grids.olmstead, 100, f="sqrt"),
     "Small dense": partial(dense.small_dense, 30),
     "Short step": partial(grids.short_step, 20_000),

@@ -117,3 +117,12 @@ def by_sines(
     values = reduce(np.add.outer, [line] * dimensions)
     modes = dstn(b.reshape(values.shape), 1, norm="ortho")
     return dstn(g(values) * modes, 1, norm="ortho").ravel()
+
+
+def stokes(side: int) -> BenchJob:
+    """A⁻¹b for A = [[K, Bᵀ], [B, 0]]: −Δ on two velocities, and their one-sided divergence."""
+    K = -on_grid([second_difference(side)] * 2)
+    slope, identity = tridiagonal(side, -1, 1, 0) * (side + 1), sp.eye_array(side)
+    B = sp.hstack([sp.kron(slope, identity, "csr"), sp.kron(identity, slope, "csr")])
+    A = sp.block_array([[sp.block_diag([K, K]), B.T], [B, None]], format="csr")
+    return BenchJob("inv", A, gaussian(3 * side**2))

@@ -1,14 +1,19 @@
 """What a job is."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.io import mmread
 
 from rbk_cli.errors import RunError
 from rbk_cli.gallery.build import build_problem
+from rbk_cli.gallery.datasets import DataUnavailable
 from rbk_cli.gallery.inputs import is_symmetric
 from rbk_cli.gallery.reference import find_reference
 from rbk_cli.gallery.reference.task import ReferenceTask
@@ -89,3 +94,13 @@ def gaussian(n: int) -> np.ndarray:
 
 def unit_vector(n: int, index: int) -> np.ndarray:
     return np.eye(1, n, index)[0]
+
+
+def from_collection(name: str) -> BenchJob:
+    """A⁻¹·1 for a matrix of the SuiteSparse collection, which rbk does not ship."""
+    folder = os.environ.get("RBK_TEST_DATA")
+    paths = sorted(Path(folder).glob(f"*/{name}.mtx")) if folder else []
+    if not paths:
+        raise DataUnavailable(f"RBK_TEST_DATA does not name a folder with matrices/{name}.mtx.")
+    A = sp.csr_array(mmread(paths[0], spmatrix=False))
+    return BenchJob("inv", A, np.ones(A.shape[0]))

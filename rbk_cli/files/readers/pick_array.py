@@ -10,6 +10,7 @@ from scipy import sparse
 from rbk_cli.errors import InputError
 from rbk_cli.files.matrix_file import NotSquareError
 from rbk_cli.files.source import Source
+from rbk_cli.kernels.double import double_type
 from rbk_cli.memory import require_memory
 
 
@@ -67,11 +68,11 @@ def require_room(shape: tuple[int, ...], dtype: np.dtype) -> None:
     require_memory(need, f"an array of {describe_shape(shape)} numbers")
 
 
-def in_double(A: Any) -> Any:
+def as_matrix(A: Any) -> Any:
     """A as a float64 or complex128 ndarray or csr_array."""
-    dtype = complex if A.dtype.kind == "c" else float
+    dtype = double_type(A)
     if not sparse.issparse(A):
-        require_room(A.shape if A.dtype != dtype else (), np.dtype(dtype))
+        require_room(A.shape if A.dtype != dtype else (), dtype)
         return np.asarray(A, dtype)
     require_memory(8 * max(A.shape), f"a sparse matrix of {describe_shape(A.shape)}")
     if hasattr(A, "check_format"):

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 from rbk_cli.gallery.equation import STRIP_ROWS, TILE_ROWS, slices
 from rbk_cli.gallery.generators import Matrix
 from rbk_cli.gallery.reference.functions import ArrayMap, ReferenceFunction, reference_function
+from rbk_cli.kernels.double import double_type
 
 EPS = float(np.finfo(float).eps)
 
@@ -81,8 +82,9 @@ class ReferenceTask:
             return np.column_stack(columns).reshape(X.shape)
         if A.dtype in (np.float64, np.complex128):
             return np.asarray(A @ X)
-        double = complex if np.iscomplexobj(A) else float
-        return np.concatenate([A[part].astype(double) @ X for part in slices(len(X), TILE_ROWS)])
+        return np.concatenate(
+            [A[part].astype(double_type(A)) @ X for part in slices(len(X), TILE_ROWS)]
+        )
 
     def absolute_product(self, v: np.ndarray, *, transposed: bool = False) -> np.ndarray:
         """|A|v or |A|ᵀv, with no second dense matrix."""

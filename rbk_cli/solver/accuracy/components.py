@@ -17,11 +17,11 @@ from scipy.sparse.csgraph import dijkstra
 
 from rbk_cli.functions.callables import by_diagonalizing
 from rbk_cli.functions.projected import Target
+from rbk_cli.kernels.double import in_double
 from rbk_cli.kernels.norms import EPS, norms
 from rbk_cli.solver.accuracy.entries import size_at_start, stack_errors
 from rbk_cli.solver.accuracy.one_matrix import SAFE_EXPONENT, Scaled, solve_scaled
 from rbk_cli.solver.connections import edges_of
-from rbk_cli.solver.enclosure import in_double
 from rbk_cli.solver.outcome import VANISHED, Outcome, allowed_error
 from rbk_cli.solver.right_hand_sides import signs_of
 from rbk_cli.solver.routes.dense_evaluate import Evaluation, by_eigenvectors, by_perturbation

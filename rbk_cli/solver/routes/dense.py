@@ -10,11 +10,11 @@ import numpy as np
 from rbk_cli.functions.callables import require_matrix_function
 from rbk_cli.functions.projected import Target, UndefinedError
 from rbk_cli.kernels.checks import require_finite
+from rbk_cli.kernels.double import in_double
 from rbk_cli.kernels.norms import EPS, HAS_LONG_DOUBLE, UNDERFLOW, norm
 from rbk_cli.kernels.threads import threaded_blas
 from rbk_cli.memory import fits, format_bytes
 from rbk_cli.solver import costs
-from rbk_cli.solver.enclosure import in_double
 from rbk_cli.solver.estimates.estimate import constant
 from rbk_cli.solver.outcome import CAUTION, Outcome, keeps_promise, settled_outcome, worst_ratio
 from rbk_cli.solver.routes import dense_evaluate as evaluate

@@ -14,6 +14,7 @@ from rbk_cli.functions.exponential import STIFF_FROM, graded_exponential
 from rbk_cli.functions.projected import Target, may_straddle_jump, on_jump
 from rbk_cli.functions.refined import residual
 from rbk_cli.functions.schur import complex_schur, touches_cut
+from rbk_cli.kernels.double import double_type
 from rbk_cli.kernels.norms import EPS, norm, norms
 from rbk_cli.solver.estimates.spectral import null_space_error, spectrum_of
 from rbk_cli.solver.outcome import CAUTION
@@ -116,7 +117,7 @@ def by_perturbation(
     while True:
         other = evaluate(moved(A, sizes), moved(shifts, shifts), moved(C, C))
         moves = np.maximum(moves, np.abs(np.where(np.isfinite(other), other, 0) - y))
-        yield Evaluation(y.astype(complex if np.iscomplexobj(y) else float), moves + least)
+        yield Evaluation(y.astype(double_type(y)), moves + least)
 
 
 def by_schur_form(

@@ -11,11 +11,11 @@ from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import splu
 
 from rbk_cli.kernels.checks import require_finite
+from rbk_cli.kernels.double import in_double
 from rbk_cli.kernels.scipy_loops import absolute_sums
 from rbk_cli.kernels.threads import threaded_blas
 from rbk_cli.memory import fits, format_bytes
 from rbk_cli.solver import costs
-from rbk_cli.solver.enclosure import in_double
 from rbk_cli.solver.fill import MOST_FLOPS, Fill
 from rbk_cli.solver.routes.offer import Inapplicable
 from rbk_cli.solver.task import Task

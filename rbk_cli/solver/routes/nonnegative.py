@@ -12,12 +12,12 @@ import scipy.sparse as sp
 from rbk_cli.errors import InputError
 from rbk_cli.functions.projected import Target, UndefinedError
 from rbk_cli.kernels.checks import require_finite
+from rbk_cli.kernels.double import in_double
 from rbk_cli.kernels.norms import EPS, UNDERFLOW
 from rbk_cli.kernels.operator import Operator, as_operator, count_matvecs
 from rbk_cli.kernels.terms import is_worth_fusing, terms_for
 from rbk_cli.memory import fits
 from rbk_cli.solver import costs
-from rbk_cli.solver.enclosure import in_double
 from rbk_cli.solver.estimates.estimate import constant
 from rbk_cli.solver.outcome import (
     BEST_POSSIBLE,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.linalg as sl
 
-from rbk_cli.gallery import shaw
+from rbk_cli.gallery.integral import shaw
 from rbk_cli.kernels.operator import as_operator
 from rbk_cli.sweeps.peers import CountedOperator
 from rbk_cli.sweeps.rivals.sketched import sketched
