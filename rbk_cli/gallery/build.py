@@ -110,7 +110,7 @@ def _matrix_and_vector(
 ) -> tuple[Matrix, np.ndarray]:
     definition, n, seed, source = spec.definition, spec.n, inputs.seed, inputs.A
     if definition.built_in:
-        source = definition.built_in.make(n, random_stream(seed, "matrix"), progress)
+        source = definition.built_in.make(n, random_stream(seed, "matrix"))
 
     rng = random_stream(seed, "right-hand side")
     if inputs.b is not None:

@@ -55,9 +55,9 @@ SQUARES = Sizes(square=True)
 
 @dataclass(frozen=True)
 class Generator:
-    """``make(n, rng, progress)`` gives an Equation for an integral equation, else a matrix."""
+    """``make(n, rng)`` gives an Equation for an integral equation, else a matrix."""
 
-    make: Callable[[int, np.random.Generator, bool], Equation | Matrix]
+    make: Callable[[int, np.random.Generator], Equation | Matrix]
     hermitian: bool
     sizes: Sizes = ANY
     sparse_row_bytes: int = 0  # peak for each row while it and its reference are built; 0 if dense
@@ -71,11 +71,11 @@ def random_stream(seed: int, purpose: str) -> np.random.Generator:
 
 
 def _equation(make: Callable[[int], Equation], hermitian: bool, sizes: Sizes = ANY) -> Generator:
-    return Generator(lambda n, rng, progress: make(n), hermitian, sizes)
+    return Generator(lambda n, rng: make(n), hermitian, sizes)
 
 
 def _decay(name: str) -> Generator:
-    return Generator(lambda n, rng, progress: models.with_decay(name, n, rng), True, floor=0.0)
+    return Generator(lambda n, rng: models.with_decay(name, n, rng), True, floor=0.0)
 
 
 EQUATIONS = {
@@ -90,24 +90,14 @@ EQUATIONS = {
 }
 
 GENERATORS = EQUATIONS | {
-    "laplacian": Generator(
-        lambda n, rng, progress: models.laplacian(n), True, SQUARES, sparse_row_bytes=160
-    ),
-    "scale-free": Generator(
-        lambda n, rng, progress: models.scale_free(n, rng), True, sparse_row_bytes=500
-    ),
+    "laplacian": Generator(lambda n, rng: models.laplacian(n), True, SQUARES, sparse_row_bytes=160),
+    "scale-free": Generator(models.scale_free, True, sparse_row_bytes=500),
     "scale-free-directed": Generator(
-        lambda n, rng, progress: models.scale_free(n, rng, directed=True),
+        lambda n, rng: models.scale_free(n, rng, directed=True),
         False,
         sparse_row_bytes=350,
     ),
-    "gp-kernel": Generator(
-        lambda n, rng, progress: models.gp_kernel(n, rng, progress=progress),
-        True,
-        floor=models.NUGGET,
-    ),
-    "exponential-kernel": Generator(
-        lambda n, rng, progress: models.exponential_kernel(n, rng), True, floor=0.0
-    ),
+    "gp-kernel": Generator(models.gp_kernel, True, floor=models.NUGGET),
+    "exponential-kernel": Generator(models.exponential_kernel, True, floor=0.0),
     **{name: _decay(name) for name in models.DECAYS},
 }

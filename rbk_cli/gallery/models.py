@@ -8,7 +8,7 @@ from scipy.fft import dctn
 from scipy.sparse import csr_array, get_index_dtype
 from scipy.spatial.distance import cdist
 
-from rbk_cli.gallery.equation import STRIP_ROWS, slices, with_progress
+from rbk_cli.gallery.equation import STRIP_ROWS, slices
 
 EDGES_PER_NODE = 10
 LENGTH_SCALE = 0.2
@@ -93,14 +93,14 @@ def _lower_triangle(targets: np.ndarray, chosen: np.ndarray) -> csr_array:
     return csr_array((np.ones(indptr[-1], dtype=bool), targets[chosen], indptr), shape=(n, n))
 
 
-def gp_kernel(n: int, rng: np.random.Generator, *, progress: bool = False) -> np.ndarray:
+def gp_kernel(n: int, rng: np.random.Generator) -> np.ndarray:
     """The covariance exp(−r² / (2·0.2²)) + 0.01·I of n uniform points in the unit square.
 
     Exactly symmetric, with eigenvalues of at least the nugget 0.01.
     """
     x, y = rng.random((2, n)) / (np.sqrt(2) * LENGTH_SCALE)
     K = np.empty((n, n))
-    for part in with_progress(slices(n, STRIP_ROWS), "matrix", progress):
+    for part in slices(n, STRIP_ROWS):
         np.exp(-((x[part, None] - x) ** 2 + (y[part, None] - y) ** 2), out=K[part])
     np.fill_diagonal(K, 1 + NUGGET)
     return K
