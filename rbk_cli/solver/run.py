@@ -148,7 +148,7 @@ def best_of(task: Task, results: list[Outcome | InputError]) -> Outcome:
     undefined = [each for each in results if isinstance(each, UndefinedError)]
     if best and best.error < 1:
         return best
-    if (task.A.hermitian if task.f.singular else undefined) and _has_huge_rows(task):
+    if (task.f.singular or undefined) and _has_huge_rows(task):
         return (best or zero(task))._replace(error=math.inf, cause=Cause.HUGE_ROWS)
     if best and not undefined:
         return best

@@ -205,6 +205,16 @@ def test_penalty_rows_do_not_hide_convection():
         assert_right(result, exact)
 
 
+@pytest.mark.parametrize("ell", [1, 3])
+@pytest.mark.parametrize(("f", "power"), [("sqrt", 0.5), ("invsqrt", -0.5), ("inv", -1)])
+def test_penalty_rows_do_not_make_convection_singular(f, power, ell):
+    F = sl.fractional_matrix_power(-T(10, 0.25).toarray(), power)
+    for seed in range(6):
+        b = np.random.default_rng(seed).standard_normal(10)
+        A, exact = penalized(12, 0.25), np.pad(F @ b, 1)
+        assert_right_or_says_so(f, A, np.pad(b, 1), exact, ell=ell, seed=seed)
+
+
 def test_a_large_system_with_penalty_rows_is_not_called_singular():
     exact = np.pad(np.arange(1, 2999) * np.arange(2998, 0, -1) / 2, 1)
     assert_right(funm_multiply("inv", penalized(3000), np.pad(np.ones(2998), 1)), exact)
