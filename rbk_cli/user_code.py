@@ -15,7 +15,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
 from importlib import invalidate_caches
-from importlib.util import decode_source
+from importlib.machinery import ModuleSpec, SourceFileLoader
+from importlib.util import decode_source, module_from_spec
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
@@ -306,7 +307,8 @@ def _from_source(source: _Source) -> UserCode:
 @cache
 def _run(path: Path, text: str) -> ModuleType:
     """Run a file as a script is run: it imports from its own folder, and imports afresh."""
-    module = ModuleType(FILE_MODULE + uuid4().hex)
+    loader = SourceFileLoader(FILE_MODULE + uuid4().hex, str(path))
+    module = module_from_spec(ModuleSpec(loader.name, loader))
     module.__file__ = str(path)
     beside = {entry.stem for entry in path.parent.glob("*")}
     forget_modules([name for name in users_modules() if top_name(name) in beside])
