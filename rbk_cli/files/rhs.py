@@ -14,7 +14,7 @@ from rbk_cli.files.formats import detect_format
 from rbk_cli.files.matrix import read_array
 from rbk_cli.files.matrix_file import counted, excerpt, row_numbers
 from rbk_cli.files.readers.dense import column_kinds, read_grid
-from rbk_cli.files.readers.pick_array import as_matrix, describe_shape, require_room
+from rbk_cli.files.readers.pick_array import checked_in_double, describe_shape, require_room
 from rbk_cli.files.text.cells import count_rows, read_cells
 from rbk_cli.files.text.columns import CellKind
 from rbk_cli.files.text.names import are_automatic, counts, match_labels, plain_numeral
@@ -50,7 +50,7 @@ def read_rhs(
         if isinstance(b, sparse.csr_array):
             require_room(b.shape, b.dtype)
             b = b.toarray()
-        b = as_matrix(b).reshape(n, -1)
+        b = checked_in_double(b).reshape(n, -1)
         if not (finite := np.isfinite(b).all(axis=1)).all():
             raise InputError(f"row {finite.argmin() + 1} holds NaN or infinity.")
     for notice in source.notices:

@@ -13,7 +13,7 @@ from scipy import io, sparse
 
 from rbk_cli.files.readers.pick_array import (
     Stored,
-    as_matrix,
+    checked_in_double,
     load_one,
     require_room,
 )
@@ -33,10 +33,10 @@ _NUMERIC_CLASSES = (b"double", b"single", b"logical", b"int", b"uint")
 def read_mat(source: Source, rows: int | None) -> Any:
     with library_errors("MAT"):
         if source.start()[512:516] != HDF5_MAGIC:
-            return as_matrix(load_one(_classic_arrays(source.path), source, rows))
+            return checked_in_double(load_one(_classic_arrays(source.path), source, rows))
         h5py = import_extra("h5py", "hdf5", "a MAT file of version 7.3")
         with h5py.File(source.path, "r") as file:
-            return as_matrix(load_one(_hdf5_arrays(file), source, rows))
+            return checked_in_double(load_one(_hdf5_arrays(file), source, rows))
 
 
 def _classic_arrays(path: Path) -> dict[str, Stored]:

@@ -12,7 +12,7 @@ from scipy import sparse
 from rbk_cli.errors import InputError
 from rbk_cli.files.readers.pick_array import (
     Stored,
-    as_matrix,
+    checked_in_double,
     load_one,
     require_room,
 )
@@ -33,7 +33,7 @@ def read_npy(source: Source) -> np.ndarray:
         if size >= MAPPED_FROM_BYTES and not source.temporary:
             return np.load(source.path, mmap_mode="r", allow_pickle=False)
         require_room(shape, dtype)
-        return as_matrix(np.load(source.path, allow_pickle=False))
+        return checked_in_double(np.load(source.path, allow_pickle=False))
 
 
 def read_npz(source: Source, rows: int | None) -> Any:
@@ -46,7 +46,7 @@ def read_npz(source: Source, rows: int | None) -> Any:
             size = sum(prod(shape) * dtype.itemsize for shape, dtype in headers.values())
             require_memory(3 * size, "the sparse matrix")
             _require_numbers(headers["data"][1])
-            return as_matrix(sparse.load_npz(source.path))
+            return checked_in_double(sparse.load_npz(source.path))
 
         def load(name: str) -> np.ndarray:
             require_room(*headers[name])
@@ -60,7 +60,7 @@ def read_npz(source: Source, rows: int | None) -> Any:
         }
         if headers and not arrays:
             _require_numbers(next(iter(headers.values()))[1])
-        return as_matrix(load_one(arrays, source, rows))
+        return checked_in_double(load_one(arrays, source, rows))
 
 
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:

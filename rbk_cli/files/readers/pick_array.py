@@ -68,7 +68,7 @@ def require_room(shape: tuple[int, ...], dtype: np.dtype) -> None:
     require_memory(need, f"an array of {describe_shape(shape)} numbers")
 
 
-def as_matrix(A: Any) -> Any:
+def checked_in_double(A: Any) -> Any:
     """A as a float64 or complex128 ndarray or csr_array."""
     dtype = double_type(A)
     if not sparse.issparse(A):
